@@ -12,6 +12,7 @@ from antray.core.evaluation import Evaluation, Fidelity, Proposal
 from antray.core.problem import Problem
 from antray.core.settings import Settings
 from antray.core.space import DesignKey, Space
+from antray.core.threads import one_thread
 from antray.core.types import Array, Design
 
 DEFAULT_BUDGET = 1500
@@ -127,8 +128,12 @@ class Algorithm(ABC):
         raise NotImplementedError(f"'{cls.name}' keeps no surrogate")
 
     def ask(self) -> Proposal | None:
-        """The next design, now pending; None while a result must come first."""
-        proposal = self.propose()
+        """The next design, now pending; None while a result must come first.
+
+        ``propose`` runs with the numerical libraries on one thread.
+        """
+        with one_thread():
+            proposal = self.propose()
         if proposal is None:
             if not self.history.pending:
                 raise RuntimeError(f"'{self.name}' waits for a result, but nothing is pending")

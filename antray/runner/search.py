@@ -17,12 +17,12 @@ from typing import Any, Self
 import numpy as np
 
 from antray.core import Algorithm, Proposal, SearchExhausted
+from antray.core.threads import one_thread
 from antray.errors import AntrayError
 from antray.runner.health import FailureWatch, model_changed, watch_model
 from antray.runner.observer import Observer
 from antray.runner.opening import WORK, lock_folder, open_journal
 from antray.runner.plan import Plan
-from antray.runner.threads import one_thread
 from antray.solving.solver import Outcome
 from antray.store.files import write_atomically
 from antray.store.inbox import Inbox
@@ -166,8 +166,7 @@ class Search:
         """A fault in the searcher must not cost the simulations that are running."""
         for last_chance in (False, True):
             try:
-                with one_thread():
-                    return self.algorithm.ask()
+                return self.algorithm.ask()
             except SearchExhausted:
                 raise
             except Exception as error:

@@ -22,7 +22,6 @@ from antray.core import (
     SearchExhausted,
 )
 from antray.core.algorithm import DEFAULT_BUDGET
-from antray.runner.threads import one_thread
 from antray.runner.trainable import FIDELITY_KEY, MERIT, OUTCOME_KEY
 from antray.runner.tune_space import TuneSpace
 from antray.store.stored import score
@@ -106,8 +105,7 @@ class AlgorithmSearch(Searcher):
         if self._has_ended(algorithm):
             return Searcher.FINISHED
         try:
-            with one_thread():
-                proposal = self._given_point(algorithm) or algorithm.ask() or self._orphan()
+            proposal = self._given_point(algorithm) or algorithm.ask() or self._orphan()
         except SearchExhausted:
             proposal = self._orphan()
             if proposal is None and not self._live:

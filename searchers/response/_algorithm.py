@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from antray.core import Algorithm, Array, Design, Fidelity, Problem, Proposal, SearchExhausted
 from antray.core.algorithm import DEFAULT_BUDGET
+from antray.core.threads import one_thread
 from searchers.response import _snapshot
 from searchers.response._archive import Archive
 from searchers.response._course import Course, Memory
@@ -25,14 +24,6 @@ _FIRST_REACH = 0.25  # of each range, to either side
 _BORROWED_DESIGNS = 12  # a young descent fills its training set up to this with older designs
 _LAST_HIGH = 3  # the budget's last simulations all run at high fidelity
 _COST_BETWEEN_CONFIRMATIONS = 3.0  # in high-fidelity simulations; half as much in the finish
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    """NumPy's and SciPy's. The matrices are too small for threads, which also change rounding."""
-    import scipy.linalg  # noqa: F401 (it brings a pool of its own)
-
-    return ThreadpoolController()
 
 
 class ResponseAlgorithm(Algorithm):
@@ -63,17 +54,14 @@ class ResponseAlgorithm(Algorithm):
         archive, memory = self._archive, self._memory
         if memory.inherited is None:
             memory.inherited = len(self.history.evaluations)
-        with _thread_pools().limit(limits=1):
-            archive.update(self.history)
-            if proposal := self._last_confirmation() or self._start() or self._first_sample():
-                return proposal
-            high = self._fidelity == "high"
-            course = Course(
-                self.problem, self.settings, archive, memory, self.budget, self._left, high
-            )
-            course.follow(self.history)
-            proposal = self._confirmation(course) or self._leave_if_stalled(course)
-            return proposal or self._step(course) or self._any()
+        archive.update(self.history)
+        if proposal := self._last_confirmation() or self._start() or self._first_sample():
+            return proposal
+        high = self._fidelity == "high"
+        course = Course(self.problem, self.settings, archive, memory, self.budget, self._left, high)
+        course.follow(self.history)
+        proposal = self._confirmation(course) or self._leave_if_stalled(course)
+        return proposal or self._step(course) or self._any()
 
     def memory(self) -> dict[str, Any]:
         """The trust region, the hyperparameters, and what each pending step has promised."""
@@ -86,7 +74,7 @@ class ResponseAlgorithm(Algorithm):
     def snapshot(self) -> dict[str, Array] | None:
         """The latest hyperparameters, with the whole curves of the designs nearest the best."""
         archive, learnt = self._archive, self._memory.learnt
-        with _thread_pools().limit(limits=1):
+        with one_thread():
             archive.update(self.history)
         if not (learnt.kernels and archive.eligible.any()):
             return None

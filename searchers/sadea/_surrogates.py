@@ -7,9 +7,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import torch
-from threadpoolctl import ThreadpoolController
 
-from antray.core import Array
+from antray.core import Array, threads
 from searchers.sadea import _sharing
 from searchers.sadea._bnn import Networks
 from searchers.sadea._kriging import Kriging
@@ -18,19 +17,18 @@ from searchers.sadea._rbf import CubicRBF
 from searchers.sadea._settings import SADEASettings
 
 _KINDS: dict[str, type[Model]] = {kind.kind: kind for kind in (Kriging, Networks, CubicRBF)}
-_THREAD_POOLS = ThreadpoolController()  # finding the pools is slow; the imports above loaded them
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """Sums then run in one order, so proposals do not depend on the machine's thread count."""
-    threads = torch.get_num_threads()
+    """antray's limit with torch's own. The proposal that imports torch is not yet under either."""
+    before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with _THREAD_POOLS.limit(limits=1):
+        with threads.one_thread():
             yield
     finally:
-        torch.set_num_threads(threads)
+        torch.set_num_threads(before)
 
 
 def training_sets(
