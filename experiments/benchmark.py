@@ -79,10 +79,18 @@ def plan() -> list[Row]:
         for label, method in others.items():
             if label == "pca-kriging" and study != "compact3":  # it needs a size to minimise
                 continue
-            slow = study in OPENEMS or label == "optuna-gp" or "sadea" in label
-            budget = 3000 if label == "pca-kriging" else 400 if slow else 1500
-            rows.append(Row(label, method, study, 3 if study in OPENEMS else 5, budget))
+            rows.append(Row(label, method, study, 3 if study in OPENEMS else 5, _cap(label, study)))
     return rows
+
+
+def _cap(method: str, study: str) -> int:
+    """The simulations after which another method's search is stopped: fewer where they are slow."""
+    if study in OPENEMS or method == "optuna-gp":
+        return 200
+    if method == "pca-kriging":
+        return 3000
+    slow = study in ("helix", "basestation") or method in ("sb-sadea", "tr-sadea", "optuna-tpe")
+    return 400 if slow else 1500
 
 
 def main() -> None:
