@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from antray.core import Array
+from searchers.response._edges import reluctance
 from searchers.response._failures import FailureModel
 from searchers.response._inner import Box, descend
 from searchers.response._merit import Merit, has_slope, signed_objective
@@ -50,6 +51,8 @@ class Acquisition:
         ratio = np.clip(gains / self._softness, -1e50, 1e50)
         root = np.sqrt(ratio * ratio + 1) + np.abs(ratio)
         cost = -np.log(np.where(ratio > 0, root, 1 / root).sum(axis=0))
+        if self._merit.penalty is None:
+            cost += reluctance(points)
         if self._failures:
             cost -= _CAUTION * self._failures.log_success(points)
         return np.asarray(cost)

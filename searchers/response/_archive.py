@@ -76,7 +76,7 @@ class Archive:
 
     def merits(self, merit: Merit) -> Array:
         """``(N,)``, without the merit's margin: infinite for a design that is not ``eligible``."""
-        return merit.combine(self.objective, self.violation(merit.smooth))
+        return merit.combine(self.points, self.objective, self.violation(merit.smooth))
 
     def best(self) -> int:
         """The row that ranks first as the study ranks: by violation, then by objective."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from antray.core import Array, Design, History, Problem
 from searchers.response._archive import Archive
+from searchers.response._edges import Aversion
 from searchers.response._merit import PROBE_PENALTY, Merit
 from searchers.response._region import SMALLEST_RADIUS, Region
 from searchers.response._settings import ResponseSettings
@@ -23,12 +24,12 @@ from searchers.response._step import Hyperparameters
 _FINISH = 0.12  # with an objective, the share of the budget that is kept for the best design
 _RETURN_EVERY = 3  # descents; while the goals are unmet, the search then returns to its best design
 _LAST_STEPS = 4  # these seek any gain in the objective, however small
-_RESTART_DESIGNS = 4  # a descent begins at the best of this many
+_RESTART_DESIGNS = 7  # a descent begins at the best of this many
 _REMEMBERED_ENDS = 50
-_SAME_PLACE = 0.07  # root mean square distance, as a share of the ranges
+_SAME_PLACE = 0.1  # root mean square distance, as a share of the ranges
 # Shares of the gain that is still to go:
 _AMBITION = 0.15  # what a step tries to gain
-_MARGIN = 0.1  # how far inside each limit it aims
+_MARGIN = 0.3  # how far inside each limit it aims
 _WORTHWHILE = 0.03  # less than this is no gain
 # Shares of the objective's scale:
 _BETTER = 0.02  # by how much a descent sets out to beat the best design
@@ -95,7 +96,8 @@ class Course:
         if region.reached or not self._problem.goals:
             return replace(merit, penalty=penalty)
         if region.level is None or penalty is None:
-            return merit
+            ends = self._archive.points[self._memory.ends]
+            return replace(merit, aversion=Aversion.to(ends)) if len(ends) else merit
         return replace(merit, penalty=PROBE_PENALTY * penalty, level=region.level)
 
     @property
@@ -171,17 +173,24 @@ class Course:
         )
 
     def restart(self, end: int, history: History) -> None:
-        """Leave the descent that has ended at this row."""
+        """Leave the descent that has ended at this row: for a new one, or for the best design.
+
+        A descent along the goals' limits often stalls only because its region has shrunk, so each
+        design with a new best objective is taken up once more.
+        """
         archive, memory = self._archive, self._memory
         memory.ends = [*memory.ends, end][-_REMEMBERED_ENDS:]
         memory.descents += not memory.region.returned
         memory.strays = [self._digest(p.design) for p in history.pending if p.stage != "confirm"]
         best, radius, memory.promises = archive.best(), self._settings.radius, {}
-        unmet = archive.violation()[best] > 0
+        unmet = bool(archive.violation()[best] > 0)
+        due = memory.descents % _RETURN_EVERY == 0 if unmet else self._problem.objective is not None
         if memory.region.returned:
             memory.returned_to = best
-        elif unmet and memory.descents % _RETURN_EVERY == 0 and best != memory.returned_to:
-            memory.region, memory.strays = Region(radius / 2, centre=best, returned=True), []
+        elif due and best != memory.returned_to:
+            reach = radius / 2 if unmet else radius
+            memory.region = Region(reach, centre=best, returned=True, reached=not unmet)
+            memory.strays = []
             return
         memory.region = Region(radius, len(archive))
         if self._problem.objective and self._problem.goals and not unmet:

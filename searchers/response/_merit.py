@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from antray.core import Array, Goal, Problem, Response
+from searchers.response._edges import Aversion
 
 _WORST_SHARE = 0.3  # of a goal's squared violation; the rest is its mean over the band
 #: The share of the penalty with which an objective that has a level is weighed against the goals.
@@ -64,6 +65,7 @@ class Merit:
     penalty: float | None = None
     margin: float = 0.0
     level: float | None = None  #: makes a goal of the objective: to be no more than this
+    aversion: Aversion | None = None  #: only without a penalty
 
     @property
     def seeks_objective(self) -> bool:
@@ -73,14 +75,15 @@ class Merit:
     def __call__(self, points: Array, response: Response) -> Array:
         """``(..., B)`` for ``points (B, d)`` and their curves ``(..., B, F)``."""
         merit = violation(self.problem, response, self.smooth, self.margin)
+        objective = np.zeros(())
         if self.penalty is not None:
-            merit = self.combine(signed_objective(self.problem, points, response), merit)
-        return np.fmin(merit, UNUSABLE)
+            objective = signed_objective(self.problem, points, response)
+        return np.fmin(self.combine(points, objective, merit), UNUSABLE)
 
-    def combine(self, objective: Array, violations: Array) -> Array:
-        """The merit from its two parts."""
+    def combine(self, points: Array, objective: Array, violations: Array) -> Array:
+        """The merit of ``points`` from its two parts."""
         if self.penalty is None:
-            return violations
+            return violations * self.aversion(points) if self.aversion else violations
         if self.level is None:
             return objective + self.penalty * violations
         return np.asarray(

@@ -11,7 +11,7 @@ from antray.core.settings import Lowercase
 class ResponseSettings(Settings):
     """The defaults are meant for every antenna."""
 
-    initial: int = Field(8, ge=2, le=10_000)
+    initial: int = Field(6, ge=2, le=10_000)
     """Designs in the first sample."""
     radius: Number = Field(0.2, ge=0.001, le=1)
     """The first trust region's reach to either side, as a share of each range."""

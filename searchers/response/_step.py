@@ -10,6 +10,7 @@ import numpy as np
 from antray.core import Array, Problem, SurrogateRecord
 from searchers.response._acquisition import Acquisition, constrained_optimum
 from searchers.response._archive import Archive
+from searchers.response._edges import freed, pinned
 from searchers.response._failures import FailureModel
 from searchers.response._inner import Box, allowed, candidates, descend, roundings
 from searchers.response._merit import PROBE_PENALTY, Merit, signed_objective
@@ -17,7 +18,7 @@ from searchers.response._settings import ResponseSettings
 from searchers.response._surrogate import Surrogate, key_frequencies, split_response
 
 _RESTART_CANDIDATES = 200
-_DOUBT = 3.0  # how much wider the draws become when none of them is hopeful
+_DOUBT = 6.0  # how much wider the draws become when none of them is hopeful
 
 
 @dataclass
@@ -112,10 +113,14 @@ class Step:
         """``around`` for an objective that presses designs against the goals' limits."""
         merit, surrogate = self._merit, self.surrogate
         optimum, self.price = constrained_optimum(surrogate, merit, box, self._settings.polish)
-        if not self._ambition or self.gains(optimum)[0] >= 0.3 * self._ambition:
-            return self._ranked(self._acquisition, points, box, rng, optimum)
-        # The sure gain is small, and chasing it would only crowd designs around the centre. Probe
-        # instead: take the ambition for granted, and violate the goals as little as possible.
+        least = 0.3 * self._ambition
+        if not least or self.gains(optimum)[0] >= least:
+            ranked = self._ranked(self._acquisition, points, box, rng, optimum)
+            if not least or self.gains(ranked[0])[1] >= least:
+                return ranked
+        # The sure gain is small, or the risk of a violation outweighs it, and the search would only
+        # repeat the centre. Probe instead: take the ambition for granted, and violate the goals as
+        # little as possible.
         level = self._standing - self._ambition
         probe = replace(merit, penalty=PROBE_PENALTY * penalty, level=level)
         target = probe(self._known, surrogate.predict(self._known)).min() / 2
@@ -147,11 +152,14 @@ class Step:
     def elsewhere(self, ends: Array, hop: bool, rng: np.random.Generator) -> Array:
         """Allowed points far from the ``ends`` of earlier descents, the most promising first.
 
-        With ``hop`` they keep about half of the best design's values, which may be partly right.
+        With ``hop`` they keep some of the best design's values, which may be partly right: most
+        of those that are off the edges if the goals are unmet, and otherwise about half.
         """
         space, best = self._problem.space, self.surrogate.points[0]
         points = space.sample(_RESTART_CANDIDATES, rng, 0.05, 0.95)
-        if hop:
+        if hop and self._merit.penalty is None and pinned(best).any():
+            points = allowed(space, freed(best, _RESTART_CANDIDATES, rng), best)
+        elif hop:
             points = allowed(space, np.where(rng.random(points.shape) < 0.45, points, best), best)
         if not len(points):
             return points

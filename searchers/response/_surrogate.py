@@ -13,7 +13,7 @@ from searchers.response._warps import warp_for
 
 _MOST_KERNELS = 6
 _FITTED_OUTPUTS = 48  # of one kernel; more of them say little more about its lengths
-_WIDENING = 1.15  # of the draws: a fitted model is surer than it should be
+_WIDTH = 0.55  # of the draws, in deviations: wider ones explore more than pays
 _POINTS_PER_BAND = 33
 _PEAKS_PER_MEASURE = 2
 
@@ -150,7 +150,7 @@ class Surrogate:
                 residuals = posterior.whitened(block.outputs - mean)
                 draws = normals @ residuals
                 variance = (residuals**2).sum(axis=0) / max(count - 1, 1)
-                draws *= _WIDENING * np.sqrt(variance / np.maximum((draws**2).mean(axis=0), 1e-300))
+                draws *= _WIDTH * np.sqrt(variance / np.maximum((draws**2).mean(axis=0), 1e-300))
                 terms.append((block, mean, residuals, draws[:, None]))
             self._posteriors.append((posterior, terms))
 

@@ -106,6 +106,15 @@ def test_an_objective_ends_at_the_true_constrained_optimum(least_size):
     assert winner.objective == pytest.approx(least_size, rel=0.005)
 
 
+def test_the_best_objective_is_taken_up_again_before_a_restart():
+    algorithm = ResponseAlgorithm(Problem(space(), [MATCH, GAIN], SIZE), {}, 0, 1000)
+    returns = []
+    while (proposal := algorithm.ask()).stage != "restart":
+        returns.append(algorithm.memory()["region"]["returned"])
+        algorithm.tell(algorithm.problem.evaluate(proposal, antenna(proposal.design)))
+    assert returns == sorted(returns) and 0 < sum(returns) < 30
+
+
 def test_a_measured_objective_is_maximised_along_a_rule():
     most_gain = Objective(Measure(Curve("gain")), -1)
     winner = best(search(Problem(space(["b + c <= 1"]), [MATCH], most_gain), budget=35))
@@ -130,7 +139,28 @@ def test_it_leaves_a_basin_that_cannot_meet_the_goal():
     assert best(search(problem, two_hills, budget=150)).goals_met
 
 
-def test_noise_from_remeshing():
+@pytest.mark.parametrize("seed", range(3))
+def test_goals_that_only_a_corner_of_the_ranges_meets(seed):
+    def slope(design):
+        return Response.of([1e9], {"score": design["a"] + design["b"] - design["c"] - design["d"]})
+
+    problem = Problem(space(), [Goal("score", Measure(Curve("score")), 1.999, -1)])
+    assert best(search(problem, slope, budget=20, seed=seed)).goals_met
+
+
+def test_an_edge_that_ended_a_descent_can_still_hold_the_solution():
+    def two_hills(design):
+        a, b = design["a"], design["b"]
+        hills = max(1 - 20 * (b - 0.1) ** 2, 2 - 40 * (b - 0.8) ** 2)
+        return Response.of([1e9], {"score": a + hills})
+
+    problem = Problem(space(b={"start": 0.1}), [Goal("score", Measure(Curve("score")), 2.97, -1)])
+    algorithm = search(problem, two_hills, budget=150, radius=0.05)
+    assert "restart" in stages(algorithm)
+    assert best(algorithm).goals_met
+
+
+def test_noise_from_remeshing(least_size):
     def remeshed(design):
         rng = np.random.default_rng(zlib.crc32(repr(design).encode()))
         s11 = reflection(design, shift=1 + 0.002 * rng.normal()) + 0.01 * rng.normal(size=5)
@@ -138,7 +168,7 @@ def test_noise_from_remeshing():
         return Response.of(BAND, {"s11": s11, "gain": gain})
 
     algorithm = search(Problem(space(), [MATCH, GAIN], SIZE), remeshed, budget=45)
-    assert best(algorithm).goals_met and best(algorithm).objective < 1.7
+    assert best(algorithm).goals_met and best(algorithm).objective < 1.01 * least_size
     learnt = algorithm.history.evaluations[-1].proposal.surrogate.hyperparameters
     assert learnt["gain"]["noise"] > 1e-5
 
