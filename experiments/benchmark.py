@@ -73,7 +73,7 @@ def plan() -> list[Row]:
     ]
     rows += [Row(f"response-{WORKERS}-workers", on_a_clock(WORKERS), s, 21, 1500) for s in PARALLEL]
     for label, (_, settings) in ABLATIONS.items():
-        rows += [Row(label, searcher("response", **settings), s, 11, 300) for s in ABLATED]
+        rows += [Row(label, searcher("response", **settings), s, 11, 200) for s in ABLATED]
     others = PEERS | {name: searcher(name) for name in PUBLISHED}
     for study in (*GOAL_STUDIES, "compact3"):
         for label, method in others.items():
@@ -85,12 +85,9 @@ def plan() -> list[Row]:
 
 def _cap(method: str, study: str) -> int:
     """The simulations after which another method's search is stopped: fewer where they are slow."""
-    if study in OPENEMS or method == "optuna-gp":
-        return 200
     if method == "pca-kriging":
         return 3000
-    slow = study in ("helix", "basestation") or method in ("sb-sadea", "tr-sadea", "optuna-tpe")
-    return 400 if slow else 1500
+    return 200 if study in (*OPENEMS, "compact3") or method == "optuna-gp" else 400
 
 
 def main() -> None:

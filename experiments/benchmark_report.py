@@ -20,7 +20,7 @@ PUBLISHED = ("sb-sadea", "tr-sadea", "tr-broyden", "pca-kriging")
 METHODS = ("response", *PUBLISHED, *PEERS)
 WORKERS = 8
 PARALLEL = ("dualband", "yagi6", "yagi12")
-ABLATED = ("dualband", "yagi6", "loop")
+ABLATED = ("dualband", "yagi6", "skew6", "loop")
 ABLATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "response-no-draws": ("the predicted mean alone", {"draws": 0}),
     "response-no-polish": ("no gradient steps", {"polish": 0}),
