@@ -24,6 +24,7 @@ from experiments.benchmark_report import (
     OPENEMS,
     PARALLEL,
     PUBLISHED,
+    WIDER,
     WORKERS,
 )
 from experiments.harness import Method, Trial, measure, searcher
@@ -67,6 +68,7 @@ def plan() -> list[Row]:
     response = searcher("response")
     rows = [Row("response", response, s, 7 if s in OPENEMS else 21, 1500) for s in GOAL_STUDIES]
     rows += [
+        Row(WIDER, response, "dualband", 100, 1500),
         Row("response", response, "compact3", 21, 200),
         Row("response", response, "uwb-compact", 7, 100),
         Row("response-high", searcher("response", fidelity="high"), "uwb-compact", 7, 100),

@@ -18,6 +18,7 @@ GOAL_STUDIES = (*PROTOTYPE, "loop", "helix", "basestation", "uwb", "patch")
 OPENEMS = ("uwb", "patch", "uwb-compact")
 PUBLISHED = ("sb-sadea", "tr-sadea", "tr-broyden", "pca-kriging")
 METHODS = ("response", *PUBLISHED, *PEERS)
+WIDER = "response-wider"  #: `dualband` on more seeds, as its median over 21 is uncertain
 WORKERS = 8
 PARALLEL = ("dualband", "yagi6", "yagi12")
 ABLATED = ("dualband", "yagi6", "skew6", "loop")
@@ -62,7 +63,15 @@ def own_table() -> str:
     header = ["study", "median", "90th percentile", "most", "failures", "90th / median"]
     mean = math.prod(ratios) ** (1 / max(len(ratios), 1))
     text = table([*header, "prototype's median", "ratio"], rows)
-    return f"{text}\n\nThe geometric mean of the {len(ratios)} ratios is {mean:.2f}."
+    text += f"\n\nThe geometric mean of the {len(ratios)} ratios is {mean:.2f}."
+    if runs := stored(WIDER, "dualband"):
+        ratio = quantile(costs(runs), 0.5) / PROTOTYPE["dualband"]
+        text += (
+            f"\nOver {len(runs)} seeds, these included, `dualband` has a median of "
+            f"{_count(runs, 0.5)} (ratio {ratio:.2f}), a 90th percentile of {_count(runs, 0.9)} "
+            f"and {_failures(runs)} failures."
+        )
+    return text
 
 
 def comparison_table() -> str:
@@ -109,19 +118,34 @@ def workers_table() -> str:
     return table([*header, f"simulations with {WORKERS}", "failures"], rows)
 
 
+def _cost_of(run: Run, size: float) -> float:
+    """The cost at which an objective of at most ``size`` was first confirmed with the goals met."""
+    return float(min((c for c, v, o in run.trace if v == 0 and o <= size), default=math.inf))
+
+
 def fidelity_table() -> str:
-    """For each seed: what two fidelities reached, and what the fine one alone paid for as much."""
-    fine, rows = {run.seed: run for run in stored("response-high", "uwb-compact")}, []
-    for run in stored("response", "uwb-compact"):
-        if alone := fine.get(run.seed):
-            size = _size_at(run, math.inf)
-            paid = min((c for c, v, o in alone.trace if v == 0 and o <= size), default=None)
-            cost = f">{alone.cost:.0f}" if paid is None else f"{paid:.0f}"
-            ratio = f"{'<' if paid is None else ''}{run.cost / (paid or alone.cost):.2f}"
-            reached = [_size([size], 0), f"{run.cost:.1f}", _size([_size_at(alone, math.inf)], 0)]
-            rows.append([run.seed, *reached, f"{alone.cost:.0f}", cost, ratio])
-    header = ["seed", "both: mm²", "cost", "fine alone: mm²", "cost"]
-    return table([*header, "its cost for the size of both", "cost ratio"], rows)
+    """What the same sizes cost with two fidelities, and with the fine one alone."""
+    both, fine = (stored(label, "uwb-compact") for label in ("response", "response-high"))
+    if not (both and fine):
+        return ""
+    least, rows = min(_size_at(run, math.inf) for run in (*both, *fine)), []
+    for margin in (0.05, 0.02, 0.01, 0.005):
+        size = least * (1 + margin)
+        paid = [[_cost_of(run, size) for run in runs] for runs in (both, fine)]
+        medians = [quantile(values, 0.5) for values in paid]
+        cells = [
+            f"{median:.1f} ({sum(map(math.isinf, values))}/{len(values)})"
+            for median, values in zip(medians, paid, strict=True)
+        ]
+        rows.append([f"{size:.1f} ({margin:.1%} over)", *cells, f"{medians[0] / medians[1]:.2f}"])
+    ends = [quantile([_size_at(run, math.inf) for run in runs], 0.5) for runs in (both, fine)]
+    spent = [quantile([run.cost for run in runs], 0.5) for runs in (both, fine)]
+    return (
+        table(["size, mm²", "cost with both", "cost with the fine one alone", "ratio"], rows)
+        + f"\n\nAfter {both[0].budget} simulations, the median search has {ends[0]:.1f} mm² for a "
+        f"cost of {spent[0]:.1f} with both,\nand {ends[1]:.1f} mm² for {spent[1]:.0f} with the "
+        "fine one alone."
+    )
 
 
 def ablation_table() -> str:
