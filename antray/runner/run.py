@@ -87,7 +87,11 @@ def simulate_all(search: Search, workers: int | None) -> None:
     from antray.runner import cluster
     from antray.runner.dispatch import Dispatcher
     from antray.runner.tuning import run_trials
+    from antray.runner.worker import Job
 
+    # The files are read before any actor starts: a node on this machine unpacks a job's folder
+    # anew for its first one, and they are gone for a moment.
+    job = Job.of(search.study, search.inbox, search.work)
     request = cluster.request_of(search.study)
     workers = workers or (None if search.study.pools else 1)
     try:
@@ -96,7 +100,7 @@ def simulate_all(search: Search, workers: int | None) -> None:
             cluster.check_fit(search.study)
             sized = own and workers is not None and set(request) == {"CPU"}
             with contextlib.closing(Dispatcher(search)) as dispatcher:
-                run_trials(dispatcher, request, workers, sized)
+                run_trials(dispatcher, request, workers, sized, job)
             if search.interrupted.is_set():  # `ray job stop` kills outright 3 s later
                 search.end()
                 write_tables(search.stored)

@@ -6,7 +6,7 @@ import hashlib
 import json
 import os
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import filelock
@@ -33,8 +33,12 @@ class Shipment:
         """The shipment of a study, made in the driver."""
         paths = {p for model in study.simulators.values() for p in model_files(model).values()}
         files = {Path(os.path.normpath(p)): (file_digest(p), p.stat().st_mode) for p in paths}
+        return cls(study.simulator.setup.folder, files, "").from_here()
+
+    def from_here(self) -> Shipment:
+        """The same files, to be fetched from this process's node."""
         node = ray.get_runtime_context().get_node_id() if ray.is_initialized() else ""
-        return cls(study.simulator.setup.folder, files, node)
+        return replace(self, node=node)
 
     def unpack(self) -> Path:
         """The study's folder on this node."""

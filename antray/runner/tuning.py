@@ -125,12 +125,16 @@ class _Scheduler(FIFOScheduler):
 
 
 def run_trials(
-    dispatcher: Dispatcher, request: Mapping[str, float], workers: int | None, sized: bool
+    dispatcher: Dispatcher,
+    request: Mapping[str, float],
+    workers: int | None,
+    sized: bool,
+    job: Job | None = None,
 ) -> None:
     """Run the search to its end. ``sized`` says that Ray was started for just these ``workers``."""
     search = dispatcher.search
     trials = _Trials(dispatcher, workers, None if sized else Capacity(request))
-    job = Job.of(search.study, search.inbox, search.work)
+    job = job.from_here() if job else Job.of(search.study, search.inbox, search.work)
     trainable = tune.with_parameters(Simulation, job=job)
     with tempfile.TemporaryDirectory() as storage, environment(_TUNE_ENVIRONMENT):
         tuner = tune.Tuner(

@@ -41,6 +41,10 @@ class Job:
         """The job of a study, made in the driver."""
         return cls(study.recipes, study.problem(), Shipment.of(study), inbox, work)
 
+    def from_here(self) -> Job:
+        """The job for the Ray cluster that this process has since joined."""
+        return replace(self, shipment=self.shipment.from_here())
+
 
 @dataclass(frozen=True)
 class Task:

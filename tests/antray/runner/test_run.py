@@ -122,6 +122,20 @@ def test_failures_and_a_dead_worker_do_not_stop_the_search_or_its_slow_design(pr
     assert_counts_agree(project)
 
 
+def test_the_model_may_be_away_while_the_first_actors_start(project, ray_here, monkeypatch):
+    """Ray unpacks a job's folder anew when another node on its machine gets an actor."""
+    from ray import tune
+
+    from antray.runner import dispatch
+
+    model, away = project.write().folder / "model.py", project.folder / "away"
+    seats, tuner = dispatch.Seats, tune.Tuner
+    monkeypatch.setattr(dispatch, "Seats", lambda *a: model.rename(away) and seats(*a))
+    monkeypatch.setattr(tune, "Tuner", lambda *a, **k: away.rename(model) and tuner(*a, **k))
+    assert antray.run(project.study, budget=2, out=project.out)["simulations"] == 2
+    assert len(project.finished()) == 2
+
+
 def test_a_request_that_no_node_can_meet_is_said_at_once(project, ray_here):
     project.write(simulator=", resources: {custom: {hfss: 1}}")
     with pytest.raises(antray.InputError, match=r"line 5: .* 1 hfss, and the most .* is 0 hfss"):

@@ -192,10 +192,13 @@ def test_threads_and_global_generators_are_neither_used_nor_changed(kind):
 def test_checking_a_study_loads_no_heavy_library():
     program = (
         "import sys; from antray.core import *; from searchers.sadea import TRSADEA; "
-        "TRSADEA(Problem(Space([Variable('x', 0, 1)]))).ask(); "
-        "print({'torch', 'sklearn', 'scipy'} & set(sys.modules))"
+        "algorithm = TRSADEA(Problem(Space([Variable('x', 0, 1)]))); "
+        "print({'torch', 'sklearn', 'scipy'} & set(sys.modules)); "
+        "algorithm.ask(); "  # this loads SciPy, to limit its threads
+        "print({'torch', 'sklearn'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+    printed = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert printed.split() == ["set()", "set()"]
 
 
 def test_botorch_fits_a_few_goals_at_a_time():
