@@ -23,7 +23,6 @@ from searchers.response._surrogate import split_response
 _FIRST_REACH = 0.25  # of each range, to either side
 _BORROWED_DESIGNS = 12  # a young descent fills its training set up to this with older designs
 _LAST_HIGH = 3  # the budget's last simulations all run at high fidelity
-_COST_BETWEEN_CONFIRMATIONS = 3.0  # in high-fidelity simulations; half as much in the finish
 
 
 class ResponseAlgorithm(Algorithm):
@@ -135,9 +134,8 @@ class ResponseAlgorithm(Algorithm):
         archive, best = self._archive, self._archive.best()
         if archive.violation()[best] > 0 or any(p.stage == "confirm" for p in self.history.pending):
             return None
-        spent = (len(archive.row_of) - self._memory.confirmed_at) * self.problem.cost("low")
-        due = spent >= _COST_BETWEEN_CONFIRMATIONS / (2 if course.finishing else 1)
-        return self._confirm(best) if due or not self.problem.objective else None
+        due = not self.problem.objective or course.confirmation_is_due(best)
+        return self._confirm(best) if due else None
 
     def _confirm(self, row: int) -> Proposal | None:
         design = next(iter(self._archive.results[row].values())).design

@@ -34,6 +34,10 @@ _WORTHWHILE = 0.03  # less than this is no gain
 # Shares of the objective's scale:
 _BETTER = 0.02  # by how much a descent sets out to beat the best design
 _AMBITION_PER_RADIUS = 0.3
+_BRISK = 0.1  # a descent that gains this much in two steps is not stopped for a confirmation
+_WORTH_CONFIRMING = 0.015
+# The most that cheap simulations may cost between confirmations, in high-fidelity ones:
+_UNCONFIRMED_COST = {"brisk": 12.0, "slow": 3.0, "finish": 1.5}
 
 
 @dataclass
@@ -159,6 +163,26 @@ class Course:
         begun = np.isfinite(merits).sum() >= (_RESTART_DESIGNS if region.first_row else 1)
         region.centre = int(merits.argmin()) if begun else None
 
+    def confirmation_is_due(self, best: int) -> bool:
+        """With an objective: whether the ``best`` row, which meets the goals, should run at high.
+
+        A brisk descent will soon leave it behind. One that has slowed down has reached the goals'
+        limits, where only the high fidelity can tell which side it is on.
+        """
+        archive, region, merits = self._archive, self._memory.region, self.merits
+        spent = (len(archive.row_of) - self._memory.confirmed_at) * self._problem.cost("low")
+        if self.finishing:
+            return spent >= _UNCONFIRMED_COST["finish"]
+        scale = self._scale(merits)
+        if region.centre is not None and (
+            len(region.trail) < 3
+            or merits[[region.trail[-3], best]].max() - merits[region.centre] > _BRISK * scale
+        ):
+            return spent >= _UNCONFIRMED_COST["brisk"]
+        met = archive.confirmed & (archive.violation() == 0)
+        gain = archive.objective[met].min(initial=np.inf) - archive.objective[best]
+        return bool(gain > _WORTH_CONFIRMING * scale or spent >= _UNCONFIRMED_COST["slow"])
+
     def stalled_at(self) -> int | None:
         """The centre, if the descent has stalled or come to where an earlier one ended."""
         region, ends, points = self._memory.region, self._memory.ends, self._archive.points
@@ -201,11 +225,9 @@ class Course:
         if not np.isfinite(merits[centre]):  # it has since failed at high fidelity
             return
         gain, least = merits[centre] - merits[row], _WORTHWHILE * self._to_go(merits, centre)
-        memory.region.resize(gain - least, promised, weight)
-        idle = max(gain, hoped) < least
-        memory.region.advance(
-            row if gain > 0 else centre, idle, weight, self._problem.space.dimension
-        )
+        idle, dimension = max(gain, hoped) < least, self._problem.space.dimension
+        memory.region.resize(gain - least, promised, weight, dimension)
+        memory.region.advance(row if gain > 0 else centre, idle, weight, dimension)
         stuck_outside = gain <= 0 and self._archive.violation()[centre] > 0
         if memory.penalty and memory.region.reached and stuck_outside:
             memory.penalty = min(memory.penalty * 1.25**weight, 1e30)

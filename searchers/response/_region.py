@@ -13,7 +13,7 @@ from antray.core import Array
 
 SMALLEST_RADIUS = 5e-4
 _LARGEST_RADIUS = 0.3
-_MISSES_TO_SHRINK = 3
+_MISSES_TO_SHRINK = (3, 6)  # the least and the most
 _IDLE_STEPS = 4  # end a descent; twice as many once it seeks the objective
 _LEAST_PROGRESS = 0.15  # of what is still to go, within the patience
 
@@ -46,7 +46,7 @@ class Region:
         reach = np.maximum(self.radius * stretch, steps)
         return np.clip(centre - reach, 0, 1), np.clip(centre + reach, 0, 1)
 
-    def resize(self, gain: float, promised: float, weight: float) -> None:
+    def resize(self, gain: float, promised: float, weight: float, dimension: int) -> None:
         """After a step. Its ``weight`` is below 1 if others were under way at the same time."""
         if gain > 0:
             self.misses = 0
@@ -54,7 +54,9 @@ class Region:
                 self.radius = max(self.radius, min(self.radius * 1.4, _LARGEST_RADIUS))
             return
         self.misses += weight
-        if self.misses >= _MISSES_TO_SHRINK:
+        # With few variables, each miss teaches the model enough to be worth another long step.
+        allowed = 0 if self.reached or self.returned else 36 // dimension
+        if self.misses >= np.clip(allowed, *_MISSES_TO_SHRINK):
             self.radius, self.misses = self.radius * 0.6, 0
 
     def advance(self, centre: int, idle: bool, weight: float, dimension: int) -> None:

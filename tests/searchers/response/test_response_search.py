@@ -24,6 +24,7 @@ from antray.core import (
     Variable,
 )
 from searchers.response import ResponseAlgorithm
+from searchers.response._region import Region
 
 BAND = np.linspace(0.98e9, 1.02e9, 5)
 MATCH = Goal("match", Measure(Curve("s11")), -15, 1)
@@ -272,6 +273,26 @@ def test_two_fidelities_reach_the_optimum_mostly_on_the_cheap_one(workers, least
     assert best(algorithm).goals_met
     assert best(algorithm).objective == pytest.approx(least_size, rel=0.02)
     assert len(algorithm.history.scored("high")) <= 12
+
+
+def test_a_confirmation_waits_for_the_descent_and_not_for_the_budget(least_size):
+    """Here three expensive simulations cost as much as 300 cheap ones."""
+    problem = Problem(space(), [MATCH, GAIN], SIZE, low_fidelity_cost=0.01)
+    results = search(problem, budget=100).history.evaluations[:50]
+    confirmed = [result for result in results if result.fidelity == "high"]
+    assert min(r.objective for r in confirmed if r.goals_met) == pytest.approx(least_size, rel=0.05)
+    assert confirmed[0].objective < next(r.objective for r in results if r.violation == 0)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "reached", "misses"), [(2, False, 6), (7, False, 5), (10, False, 3), (2, True, 3)]
+)
+def test_the_region_shrinks_later_with_few_variables(dimension, reached, misses):
+    region, radii = Region(0.2, reached=reached), []
+    for _ in range(misses):
+        region.resize(-1, 1, 1, dimension)
+        radii.append(region.radius)
+    assert radii == pytest.approx([0.2] * (misses - 1) + [0.12])
 
 
 @pytest.mark.parametrize("budget", [1, 2, 5, 12])
