@@ -50,6 +50,7 @@ class Evaluation:
     #: violation, then failures.
     rank: tuple[float, float] = (math.inf, math.inf)
     error: str | None = None
+    warnings: tuple[str, ...] = ()  #: the response's, and the scorer's own doubts
 
     @property
     def design(self) -> Design:

@@ -167,9 +167,8 @@ class Problem:
         self._layout, on_grid = layout, layout.unflatten(vector)
         point = self.space.point(proposal.design)
         rank = (violation, tie_break)
-        return Evaluation(
-            proposal, point, on_grid, tuple(values.tolist()), violation, objective, rank
-        )
+        scores = (tuple(values.tolist()), violation, objective, rank)
+        return Evaluation(proposal, point, on_grid, *scores, warnings=response.warnings)
 
     def _inside(self, measure: Measure, response: Response) -> slice:
         """Where a measure must be known. Declared frequencies are never dropped."""

@@ -67,6 +67,8 @@ class Response:
 
     frequency_hz: Array
     curves: Mapping[str, Array]
+    #: Reasons to doubt these curves, a sentence each. They stay with the design.
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, frequency_hz: Any, curves: Mapping[str, Any]) -> Response:
@@ -117,13 +119,14 @@ class Response:
     def to_json(self) -> dict[str, Any]:
         """An exact, portable form: base64 of little-endian doubles, real and imaginary paired."""
         curves = {k: _encode(v, _wire_type(k)) for k, v in self.curves.items()}
-        return {"frequency_hz": _encode(self.frequency_hz, "<f8"), "curves": curves}
+        doubts = {"warnings": list(self.warnings)} if self.warnings else {}
+        return {"frequency_hz": _encode(self.frequency_hz, "<f8"), "curves": curves, **doubts}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Response:
         """The inverse of ``to_json``."""
         curves = {k: _decode(v, _wire_type(k)) for k, v in data["curves"].items()}
-        return cls(_decode(data["frequency_hz"], "<f8"), curves)
+        return cls(_decode(data["frequency_hz"], "<f8"), curves, tuple(data.get("warnings", ())))
 
 
 def merge_frequencies(grids: Iterable[Array]) -> Array:

@@ -91,6 +91,8 @@ class Setup:
     #: What the goals read. ``realized_gain`` asks for ``gain`` and the port's reflection,
     #: ``total_efficiency`` likewise, unless the simulator gives that very curve.
     curves: tuple[Curve, ...]
+    #: The ends of the goals' bands, in hertz. A simulator that can should solve at them too.
+    band_ends: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,12 @@ class Simulator(ABC):
 
         ``InputError`` says that no design can work, such as an ambiguous result file.
         """
+
+    @property
+    def frequency_hz(self) -> Array | None:
+        """Where to solve: the study's ``frequencies``, and the ends of the goals' bands."""
+        grid = self.settings.frequency_hz
+        return None if grid is None else merge_frequencies([grid, np.array(self.setup.band_ends)])
 
     def curve_names(self) -> set[str] | None:
         """The curves that ``simulate`` returns; None if only running it can tell."""

@@ -36,7 +36,8 @@ class Recipe:
     def from_json(cls, data: Mapping[str, Any]) -> Recipe:
         """The inverse of ``to_json``."""
         curves = tuple(Curve(**curve) for curve in data["curves"])
-        return cls(data["keys"], Setup(Path(data["folder"]), tuple(data["variables"]), curves))
+        variables, ends = tuple(data["variables"]), tuple(data["band_ends"])
+        return cls(data["keys"], Setup(Path(data["folder"]), variables, curves, ends))
 
 
 def model_files(simulator: Simulator) -> dict[str, Path]:

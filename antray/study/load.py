@@ -50,7 +50,8 @@ def study_from(document: Document) -> Study:
     space, goals, objective, measure_keys = build_targets(entry, document)
     _check_rules(space, document)
     curves = dict.fromkeys(source for measure in measure_keys for source in measure.sources())
-    setup = Setup(document.path.resolve().parent, tuple(entry.variables), tuple(curves))
+    ends = tuple(sorted({end for measure in measure_keys for end in measure.band or ()}))
+    setup = Setup(document.path.resolve().parent, tuple(entry.variables), tuple(curves), ends)
     low = entry.simulator.low_fidelity
     recipes = _recipes(entry.simulator, setup, document)
     searcher_settings = dict(entry.searcher.model_extra or {}) if entry.searcher else {}
