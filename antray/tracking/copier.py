@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
@@ -16,11 +17,13 @@ from antray.analysis.findings import method_label
 from antray.store.export import BEST, curves_csv
 from antray.store.stored import SURROGATE_FILE, Entry, StoredSearch
 from antray.tracking import entries
-from antray.tracking.store import ARTIFACTS, connect, database_file
-from antray.tracking.surrogate import log_surrogate
+from antray.tracking.artifacts import SEARCH_TAG, artifact_folder, local_folder
+from antray.tracking.store import connect, database_file
+from antray.tracking.surrogate import ARRAYS, log_surrogate
 
-SEARCH_TAG, DESIGN_TAG, PARENT_TAG = "antray.search", "antray.design", "mlflow.parentRunId"
+DESIGN_TAG, PARENT_TAG = "antray.design", "mlflow.parentRunId"
 _STEPS_TAG, _SURROGATE_TAG = "antray.steps", "antray.surrogate"
+_FOLDER_TAG, _WARNINGS_TAG, _ERROR_TAG = "antray.folder", "antray.warnings", "antray.error"
 # Marks an experiment as one of runs; the UI's other kinds are for traces of language models.
 _EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _TABLE = "surrogates.json"
@@ -32,16 +35,18 @@ class Copier:
     """Holds what it has learned of MLflow's state. After any error, make a new one.
 
     A child run is finished last, and the parent's step count is raised last, so whatever a crash
-    cut short is found and completed; logging the same values again changes nothing.
+    cut short is found and completed; logging the same values again changes nothing. Files that
+    are missing are written again, and so are scores that are no longer the search's.
     """
 
     def __init__(self, search: StoredSearch, uri: str, children: bool) -> None:
         self._search, self._uri, self._children = search, uri, children
-        self._client = connect(uri)
+        self._client = connect(uri, search.name)
         self._experiment = self._find_experiment()
-        parent = self._find_parent()
+        self._parent = parent = self._find_parent()
         self.run_id: str = parent.info.run_id
         self._tags: dict[str, str] = dict(parent.data.tags)
+        self._retag(parent, {_FOLDER_TAG: str(search.folder)})
         self._existing = self._find_children() if children else {}
         self._metrics = entries.search_metrics(search)
         self._table_written = time.monotonic()
@@ -64,6 +69,8 @@ class Copier:
             values = next(self._metrics)
             if step > logged:
                 metrics += _metrics(values, entry, step)
+            elif step == logged:
+                self._correct(self._parent, values, step)
         self.copied += len(batch)
         if metrics:
             self._client.log_batch(self.run_id, metrics)
@@ -93,7 +100,7 @@ class Copier:
         name = self._search.name
         if (found := self._client.get_experiment_by_name(name)) is None:
             file = database_file(self._uri)
-            location = file and (file.parent / ARTIFACTS).as_uri()
+            location = file and artifact_folder(file).as_uri()
             try:
                 return str(self._client.create_experiment(name, location, _EXPERIMENT_TAGS))
             except MlflowException:  # another search of this study may just have made it
@@ -108,17 +115,17 @@ class Copier:
         for run in self._runs(SEARCH_TAG, header["id"]):
             return run
         name = f"{method_label(self._search)}, seed {header['seed']}"
-        tags = {SEARCH_TAG: header["id"], "antray.folder": str(self._search.folder)}
+        tags = {SEARCH_TAG: header["id"], _FOLDER_TAG: str(self._search.folder)}
         return self._client.create_run(self._experiment, int(1000 * header["time"]), tags, name)
 
-    def _find_children(self) -> dict[int, tuple[str, bool]]:
-        """Each design's run, and whether it is complete."""
-        found: dict[int, tuple[str, bool]] = {}
+    def _find_children(self) -> dict[int, Any]:
+        """Each design's run."""
+        found: dict[int, Any] = {}
         for run in self._runs(PARENT_TAG, self.run_id):
             if (number := int(run.data.tags.get(DESIGN_TAG, 0))) in found:
                 self._client.delete_run(run.info.run_id)  # a request that timed out, yet arrived
             elif number:
-                found[number] = (run.info.run_id, run.info.status != "RUNNING")
+                found[number] = run
         return found
 
     def _runs(self, tag: str, value: str) -> list[Any]:
@@ -132,29 +139,55 @@ class Copier:
 
     def _copy_design(self, entry: Entry) -> None:
         number, result = entry.ticket.number, entry.evaluation
-        run_id, complete = self._existing.get(number, (None, False))
-        if complete:
-            return
-        if run_id is None:
+        doubts = {_ERROR_TAG: result.error or "", _WARNINGS_TAG: "\n".join(result.warnings)}
+        if (run := self._existing.pop(number, None)) is None:
             tags = {
                 PARENT_TAG: self.run_id,
                 DESIGN_TAG: str(number),
                 "antray.stage": result.proposal.stage,
                 "antray.fidelity": result.fidelity,
-                **({"antray.error": result.error} if result.error else {}),
+                **{name: _text(text) for name, text in doubts.items() if text},
             }
             started, name = int(1000 * entry.ticket.time), f"design {number}"
-            run_id = self._client.create_run(self._experiment, started, tags, name).info.run_id
-        variables = {f"variable/{name}": value for name, value in result.design.items()}
-        metrics = _metrics(entries.design_metrics(self._search, entry), entry, 0)
-        self._log(run_id, metrics, variables)
-        outcome = self._search.outcome(entry)
-        if outcome.response:
-            self._client.log_text(run_id, curves_csv(outcome.response), "curves.csv")
-        if outcome.log:
-            self._client.log_text(run_id, outcome.log, "solver.log")
-        status = "FAILED" if result.failed else "FINISHED"
-        self._client.set_terminated(run_id, status, int(1000 * outcome.finished))
+            run = self._client.create_run(self._experiment, started, tags, name)
+        run_id, values = run.info.run_id, entries.design_metrics(self._search, entry)
+        self._retag(run, doubts)
+        if complete := run.info.status != "RUNNING":
+            self._correct(run, values, 0)
+        else:
+            variables = {f"variable/{name}": value for name, value in result.design.items()}
+            self._log(run_id, _metrics(values, entry, 0), variables)
+        folder = local_folder(run.info.artifact_uri)
+        if not complete or (folder and not any(folder.glob("*"))):
+            outcome = self._search.outcome(entry)
+            if outcome.response:
+                self._client.log_text(run_id, curves_csv(outcome.response), "curves.csv")
+            if outcome.log:
+                self._client.log_text(run_id, outcome.log, "solver.log")
+        if run.info.status != (status := "FAILED" if result.failed else "FINISHED"):
+            self._client.set_terminated(run_id, status, int(1000 * entry.outcome.finished))
+
+    def _retag(self, run: Any, tags: Mapping[str, str]) -> None:
+        """Give a run these tags where it has others. An empty text removes one."""
+        for name, text in tags.items():
+            if run.data.tags.get(name, "") == _text(text):
+                continue
+            if text:
+                self._log(run.info.run_id, tags={name: text})
+            else:
+                self._client.delete_tag(run.info.run_id, name)
+
+    def _correct(self, run: Any, values: Mapping[str, float], step: int) -> None:
+        """Overrule a run's last metrics where they differ: MLflow shows the later of two."""
+        logged, now = run.data.metrics, int(1000 * time.time())
+        withdrawn = {name: 0.0 for name in logged if name in ("goals_met", "best/goals_met")}
+        wanted = withdrawn | {entries.key(name): float(value) for name, value in values.items()}
+        if changed := [
+            Metric(name, value, now, step)
+            for name, value in wanted.items()
+            if name not in logged or np.nan_to_num(value) != np.nan_to_num(logged[name])
+        ]:
+            self._log(run.info.run_id, changed)
 
     def _write_table(self) -> None:
         self._table_written = time.monotonic()
@@ -167,8 +200,10 @@ class Copier:
     def _copy_surrogate(self, file: Path) -> None:
         if not file.is_file():
             return
-        digest = hashlib.sha256(file.read_bytes()).hexdigest()
-        if self._tags.get(_SURROGATE_TAG) != digest:
+        digest = _digest(file)
+        folder = local_folder(self._parent.info.artifact_uri)
+        lost = folder and not ((folder / ARRAYS).is_file() and _digest(folder / ARRAYS) == digest)
+        if lost or self._tags.get(_SURROGATE_TAG) != digest:
             log_surrogate(self._search, file, self._client, self.run_id)
             self._log(self.run_id, tags={_SURROGATE_TAG: digest})
 
@@ -187,6 +222,10 @@ class Copier:
 def _metrics(values: Mapping[str, float], entry: Entry, step: int) -> list[Metric]:
     moment = int(1000 * entry.outcome.finished)
     return [Metric(entries.key(name), float(v), moment, step) for name, v in values.items()]
+
+
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
 
 
 def _text(value: Any) -> str:

@@ -9,16 +9,17 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import filelock
 
 from antray.places import durable, relative
 from antray.store.files import write_atomically
 from antray.store.journal import Record
+from antray.tracking.artifacts import rehome
 
 URI_VARIABLE = "MLFLOW_TRACKING_URI"
 DATABASE = "mlflow.db"
-ARTIFACTS = "mlflow-artifacts"
 #: For every process that loads MLflow.
 PRIVATE = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
 _SQLITE = "sqlite:///"
@@ -34,30 +35,50 @@ def tracking_uri(folder: Path, runs: Sequence[Record], project: Path) -> tuple[s
     uri = environment_uri()
     last = next((run["mlflow"] for run in reversed(runs) if run.get("mlflow")), None)
     if uri is None and last is not None:
-        file = database_file(last)
-        if file is None or (folder / file).exists():
-            uri = last if file is None else sqlite_uri((folder / file).resolve())
+        if database_file(last) is None:
+            uri = last
+        else:
+            found, options = _as_written(last, folder)
+            uri = sqlite_uri(found.resolve()) + options if found.is_file() else None
     uri = uri or sqlite_uri(project / DATABASE)
     if file := database_file(uri):
-        return uri, sqlite_uri(relative(file, folder))
+        return uri, sqlite_uri(relative(file, folder)) + _options(uri)
     return uri, uri if shown(uri) == uri else None
 
 
 def environment_uri() -> str | None:
     """``MLFLOW_TRACKING_URI``, with a relative database made absolute."""
-    uri = os.environ.get(URI_VARIABLE)
-    file = database_file(uri or "")
-    return sqlite_uri(durable(file)) if file else uri or None
+    uri = os.environ.get(URI_VARIABLE, "")
+    if database_file(uri) is None:
+        return uri or None
+    file, options = _as_written(uri, Path())
+    return sqlite_uri(durable(file)) + options
 
 
 def sqlite_uri(file: Path) -> str:
-    """The tracking URI of a database file."""
-    return _SQLITE + file.as_posix()
+    """The tracking URI of a database file, with the characters escaped that a URI would misread."""
+    return _SQLITE + re.sub(r"[%?#]", lambda found: quote(found[0]), file.as_posix())
 
 
 def database_file(uri: str) -> Path | None:
     """The file of a SQLite URI; None for any other."""
-    return Path(uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) else None
+    path = uri.removeprefix(_SQLITE).partition("?")[0]
+    return Path(unquote(path)) if uri.startswith(_SQLITE) else None
+
+
+def _options(uri: str) -> str:
+    return "".join(uri.partition("?")[1:])
+
+
+def _as_written(uri: str, base: Path) -> tuple[Path, str]:
+    """The file and options of a SQLite URI whose folder may not be escaped.
+
+    That is how ``sqlite:///$PWD/mlflow.db`` comes, and how older journals hold it.
+    """
+    folder, slash, name = uri.removeprefix(_SQLITE).rpartition("/")
+    if slash and (base / (folder + slash)).is_dir():
+        uri = f"{sqlite_uri(Path(folder + slash))}/{name}"
+    return base / (database_file(uri) or ""), _options(uri)
 
 
 def shown(text: str) -> str:
@@ -65,8 +86,11 @@ def shown(text: str) -> str:
     return re.sub(r"(?<=://)[^/\s]*@", "", text)
 
 
-def connect(uri: str) -> Any:
-    """An ``MlflowClient``. A new database appears whole or not at all, whoever else opens it."""
+def connect(uri: str, experiment: str | None = None) -> Any:
+    """An ``MlflowClient``, which writes no artifact to where a database lay before it was moved.
+
+    A new database appears whole or not at all, whoever else opens it.
+    """
     from mlflow import MlflowClient
 
     file = database_file(uri)
@@ -75,6 +99,8 @@ def connect(uri: str) -> Any:
         with filelock.FileLock(file.with_name(f".{file.name}.lock")):
             if not file.exists():
                 write_atomically(file, _empty_database())
+    if file is not None:
+        rehome(file, experiment)
     return MlflowClient(uri)
 
 

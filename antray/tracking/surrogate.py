@@ -18,6 +18,8 @@ from antray.core import Array, InputError, Response, Space, Variable
 from antray.store.stored import StoredSearch
 
 ARTIFACT = "surrogate"
+#: Where the arrays lie among the run's artifacts.
+ARRAYS = f"{ARTIFACT}/data/antray/arrays.npz"
 
 
 class SurrogateModel:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import http.client
+import logging
 import os
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
@@ -20,6 +22,7 @@ from antray.solving.sandbox import spawn
 from antray.store.journal import JOURNAL
 from antray.store.stored import open_search
 from antray.tracking import store
+from antray.tracking.artifacts import rehome
 
 DEFAULT_PORT = 5000
 
@@ -61,6 +64,15 @@ def ui(
         return
     if not 0 < port < 2**16 or _listening(port):
         raise InputError(f"port {port} is in use or does not exist. Give another with --port.")
+    if file := store.database_file(uri):
+        try:
+            rehome(file)
+        except sqlite3.Error as error:  # a store that is read-only still has its metrics
+            logging.getLogger(__name__).warning(
+                "%s cannot be updated (%s). If it was moved, its artifacts are not shown.",
+                file,
+                error,
+            )
     mark = uuid.uuid4().hex
     quiet = {**store.PRIVATE, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", MARK: mark}
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]

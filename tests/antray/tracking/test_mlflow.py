@@ -98,15 +98,24 @@ def test_a_server_that_is_down_is_said_without_its_password(project, monkeypatch
     assert "secret" not in str(raised.value)
 
 
-def test_the_ui_serves_the_search_and_ends_with_its_command(project, wait_for):
+def test_the_ui_serves_a_moved_search_and_ends_with_its_command(project, wait_for):
     project.search(2)
     run_id, port = antray.sync(project.out), free_port()
+    moved, old = project.folder / "bw 10%ba #2?", list(project.folder.iterdir())
+    moved.mkdir()
+    for path in old:
+        path.rename(moved / path.name)
+    project.folder = moved
     process = project.start("ui", "--port", port)
     try:
         assert f"http://127.0.0.1:{port}" in process.stdout.readline()
         address = f"http://127.0.0.1:{port}/api/2.0/mlflow/runs/get?run_id={run_id}"
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address) as reply:
             assert json.load(reply)["run"]["info"]["run_name"] == "response, seed 0"
+        address = f"http://127.0.0.1:{port}/get-artifact?path=study.json&run_uuid={run_id}"
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address) as reply:
+            assert json.load(reply)["name"] == "resonator"
+        assert list(moved.parent.iterdir()) == [moved]
         assert "--port" in project.antray("ui", "out", "--port", port, status=2)[1]
     finally:
         process.terminate()
