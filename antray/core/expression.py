@@ -6,6 +6,7 @@ import ast
 import functools
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -46,8 +47,7 @@ class Expression:
         self.names: set[str] = set()
         if len(text) > MAX_LENGTH:
             raise InputError(f"the expression is over {MAX_LENGTH} characters long. Shorten it.")
-        # Names get a prefix so that a variable may be called `lambda` or `in`.
-        source = _WORD.sub(lambda m: m[0] if m[0] in ("and", "or") else f"_{m[0]}", text)
+        source = _WORD.sub(lambda m: m[0] if m[0] in ("and", "or") else _coded(m[0]), text)
         for typed, meant in (("^", "**"), ("≤", "<="), ("≥", ">="), ("\n", " ")):
             source = source.replace(typed, meant)
         try:
@@ -89,19 +89,23 @@ class Expression:
                 children = [operand]
             case ast.Constant(int() | float() as value) if abs(value) < 1e300:
                 pass
-            case ast.Name(word):
-                if word[1:] in known:
-                    self.names.add(word[1:])
-                elif word[1:] not in _CONSTANTS:
-                    raise self._error(f"uses '{word[1:]}', which is no variable. "
-                                      f"{suggest(word[1:], known)}")  # fmt: skip
-            case ast.Call(ast.Name(word), arguments, []):
-                self._check_call(word[1:].lower(), len(arguments))
+            case ast.Name(code):
+                node.id = self._resolve(_decoded(code), known)
+            case ast.Call(ast.Name(code) as function, arguments, []):
+                function.id = _decoded(code).lower()
+                self._check_call(function.id, len(arguments))
                 children = arguments
             case _:
                 raise self._error("may only hold numbers, variables, + - * / ^ % and functions")
         for child in children:
             self._check(child, known, isinstance(node, ast.BoolOp), depth + 1)
+
+    def _resolve(self, word: str, known: Collection[str]) -> str:
+        if name := find_name(word, known):
+            self.names.add(name)
+        elif word not in _CONSTANTS:
+            raise self._error(f"uses '{word}', which is no variable. {suggest(word, known)}")
+        return name or word
 
     def _check_call(self, name: str, arguments: int) -> None:
         if name not in _UNARY and name not in _VARIADIC:
@@ -112,18 +116,40 @@ class Expression:
             raise self._error(f"calls {name} wrongly. Give it {wanted}")
 
 
+def find_name(word: str, known: Collection[str]) -> str | None:
+    """The name that ``word`` is, or else the only one that it looks like, as a micro sign does
+    a Greek mu. A symbol never stands for a plain letter."""
+    if word in known:
+        return word
+    shape = unicodedata.normalize("NFKC", word)
+    alike = [name for name in known if unicodedata.normalize("NFKC", name) == shape]
+    return alike[0] if len(alike) == 1 and not shape.isascii() else None
+
+
+def _coded(word: str) -> str:
+    """A name that Python's parser leaves alone: it knows keywords, and folds look-alike letters."""
+    return f"_{word.encode().hex()}"
+
+
+def _decoded(code: str) -> str:
+    try:
+        return bytes.fromhex(code[1:]).decode()
+    except ValueError:  # the name holds a sign that is no letter or digit
+        return code
+
+
 def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
     match node:
         case ast.Constant(int() | float() as value):
             return float(value)
         case ast.Name(word):
-            return values[word[1:]] if word[1:] in values else _CONSTANTS[word[1:]]
+            return values[word] if word in values else _CONSTANTS[word]
         case ast.BinOp(left, op, right):
             return _OPERATORS[type(op)](_evaluate(left, values), _evaluate(right, values))
         case ast.UnaryOp(sign, operand):
             return _OPERATORS[type(sign)](_evaluate(operand, values))
-        case ast.Call(ast.Name(word), arguments):
-            name, numbers = word[1:].lower(), [_evaluate(item, values) for item in arguments]
+        case ast.Call(ast.Name(name), arguments):
+            numbers = [_evaluate(item, values) for item in arguments]
             if name in _UNARY:
                 return _UNARY[name](numbers[0])
             return functools.reduce(_VARIADIC[name], numbers)

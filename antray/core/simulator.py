@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,13 +10,43 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from antray.core.response import Curve, Response, merge_frequencies
-from antray.core.settings import Band, Duration, Impedance, Lowercase, Memory, Number, Settings
+from antray.core.settings import (
+    Band,
+    Duration,
+    Impedance,
+    Lowercase,
+    Memory,
+    Number,
+    Settings,
+    listed,
+)
+from antray.core.space import Variable
 from antray.core.types import Array, Design
 
 MAX_FREQUENCIES = 20_001
+
+
+def _pattern(text: str) -> str:
+    try:
+        matches_nothing = re.search(text, "") is not None
+    except (re.error, RecursionError, OverflowError) as error:
+        raise ValueError(
+            f"'{text[:80]}' is no regular expression ({error}). Put \\ before a bracket that is "
+            "meant as text, and the whole in single quotes."
+        ) from None
+    if matches_nothing:
+        raise ValueError(f"'{text[:80]}' matches any output. Write the solver's own words.")
+    return text
+
+
+Patterns = Annotated[
+    tuple[Annotated[str, Field(max_length=1000), AfterValidator(_pattern)], ...],
+    Field(max_length=100),
+    BeforeValidator(listed),
+]
 
 
 class Sweep(Settings):
@@ -50,7 +81,7 @@ class SimulatorSettings(Settings):
 
     #: Keys that cannot change what the solver gives, and so are no part of the model's identity.
     operational: ClassVar[frozenset[str]] = frozenset(
-        {"timeout", "retries", "keep", "resources", "needs"}
+        {"timeout", "retries", "keep", "resources", "needs", "fail_on", "warn_on"}
     )
 
     kind: Annotated[str, Lowercase]
@@ -67,6 +98,10 @@ class SimulatorSettings(Settings):
     resources: Resources = Resources()
     needs: dict[str, Annotated[int, Field(ge=1)]] = {}
     """Seats that one simulation takes from each pool under `licences`."""
+    fail_on: Patterns = ()
+    """Regular expressions. A line of the solver's output that matches one fails the design."""
+    warn_on: Patterns = ()
+    """Regular expressions. A line that matches one stays with the design as a warning."""
 
     @model_validator(mode="after")
     def _few_enough_frequencies(self) -> SimulatorSettings:
@@ -149,6 +184,13 @@ class Simulator(ABC):
 
     def curve_names(self) -> set[str] | None:
         """The curves that ``simulate`` returns; None if only running it can tell."""
+        return None
+
+    def step(self, variable: Variable) -> float | None:
+        """The step to which this variable is rounded on its way to the solver, if it is.
+
+        It becomes the variable's step, so that the solver gets the design that is recorded.
+        """
         return None
 
     def files(self) -> list[Path]:

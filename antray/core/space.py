@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -48,6 +48,12 @@ class Variable:
         return np.asarray(np.clip(value, self.low, self.high))
 
 
+def rounded(design: Design, steps: Mapping[str, float]) -> Design:
+    """``design`` as a solver gets it that rounds to these powers of ten, even out of range."""
+    digits = {name: -round(math.log10(step)) for name, step in steps.items()}
+    return {k: float(round(v, digits[k])) if k in digits else v for k, v in design.items()}
+
+
 class Space:
     """Maps points of the unit cube to designs, and knows which of them the rules allow.
 
@@ -70,6 +76,11 @@ class Space:
         self._stepped = [(i, v) for i, v in enumerate(self.variables) if v.step]
         #: Each variable's step as a share of its range; 0 without one.
         self.steps: Array = np.array([(v.step or 0) / (v.high - v.low) for v in self.variables])
+
+    def with_steps(self, steps: Mapping[str, float]) -> Space:
+        """This space with these steps for the variables that they name."""
+        variables = [replace(v, step=steps.get(v.name, v.step)) for v in self.all_variables]
+        return Space(variables, self.rules)
 
     def values(self, points: Array) -> Array:
         """The variables' values in the model's units, within range but not rounded to steps."""

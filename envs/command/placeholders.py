@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
-from antray.core import InputError
+from antray.core import InputError, Variable
 from antray.errors import suggest
 
 # Other braces are left alone, as is ${name}: templates are often scripts or JSON.
@@ -13,6 +14,8 @@ _PLACEHOLDER = re.compile(
     r"\{(?P<escaped>\{[^\W\d]\w*(?::[^{}\s]+)?\})\}"
     r"|(?<!\$)\{(?P<name>[^\W\d]\w*)(?::(?P<spec>[-+<>]?\d{0,2}(?:\.\d{1,2})?[deEfgG]))?\}"
 )
+_FINEST = 1e12  # a step this much smaller than the values changes nothing
+_LISTED = 10_000  # so many values of a variable are each tried in a format
 
 
 def names_in(text: str, known: Collection[str]) -> set[str]:
@@ -44,8 +47,57 @@ def fill(text: str, values: Mapping[str, float | str]) -> str:
         value, spec = values[match["name"]], match["spec"]
         if isinstance(value, str):
             return value
-        if not spec:
-            return repr(float(value))
-        return format(round(value) if spec.endswith("d") else value, spec)
+        return written(value, spec)
 
     return _PLACEHOLDER.sub(replacement, text)
+
+
+def written(value: float, spec: str | None) -> str:
+    """``value`` in a placeholder's format."""
+    if not spec:
+        return repr(float(value))
+    return format(round(value) if spec.endswith("d") else value, spec)
+
+
+def formats_in(text: str) -> Iterator[tuple[str, str]]:
+    """The name and the format of each placeholder that has one."""
+    return ((m["name"], m["spec"]) for m in _PLACEHOLDER.finditer(text) if m["spec"])
+
+
+def step_of(spec: str, variable: Variable) -> float | None:
+    """The power of ten whose multiples ``spec`` writes exactly over the variable's range.
+
+    None if it writes all of the variable's values; ``InputError`` if no step can make it do so.
+    """
+    name, low, high = variable.name, variable.low, variable.high
+    largest = max(abs(low), abs(high))
+    digits = int(found[1]) if (found := re.search(r"\.(\d+)", spec)) else 6
+    kind = spec[-1].lower()
+    power = 0 if kind == "d" else -digits
+    if kind in "eg" and largest:  # these count from the leading digit
+        power = math.ceil(math.log10(largest)) - (digits + 1 if kind == "e" else max(digits, 1))
+    step = float(f"1e{power}")
+    if largest > _FINEST * step:
+        return None
+    if low == high or (variable.step and len(variable.multiples or ()) <= _LISTED):
+        values = [low] if low == high else [k * variable.step for k in variable.multiples or ()]  # type: ignore[operator]
+        lost = [v for v in values if not math.isclose(float(written(v, spec)), v, rel_tol=1e-6)]
+        if not lost:
+            return None
+        example = lost[0]
+    elif variable.step:
+        if math.isclose(round(variable.step / step) * step, variable.step, rel_tol=1e-9):
+            return None
+        example = float(variable.snap(low + variable.step))
+    elif kind in "eg" and 0 < min(abs(low), abs(high)) < 10 * step and low * high > 0:
+        if digits >= 6:  # too small a loss to matter, where a step would cut off the small values
+            return None
+        example = min(low, high, key=abs) * (1 + math.pi / 10)
+    elif len(Variable(name, low, high, step=step).multiples or ()) > 1:
+        return step
+    else:
+        example = (low + high) / 2
+    raise InputError(
+        f"{{{name}:{spec}}} would give the solver {written(example, spec).strip()} for "
+        f"{name} = {example:.10g}. Write {{{name}}}, which keeps every digit."
+    )

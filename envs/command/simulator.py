@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import shutil
 import signal
 import subprocess
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Annotated, Any, ClassVar
 
@@ -23,10 +25,11 @@ from antray.core import (
     SimulationError,
     Simulator,
     SimulatorSettings,
+    Variable,
 )
 from antray.core.settings import listed
 from envs.command import model
-from envs.command.placeholders import fill, names_in
+from envs.command.placeholders import fill, formats_in, names_in, step_of, written
 from envs.readers import ResultFile, read_results
 
 PARAMS_FILE = "params.json"
@@ -99,6 +102,10 @@ class CommandSimulator(Simulator):
                 for target, source in model.expand(setup.folder, name):
                     self._add_copy(target, source)
         self._asked = self._check_placeholders()
+        self._formats: dict[str, list[str]] = {}
+        for text in (*self.settings.run, *(template.text for template in self._templates)):
+            for name, spec in formats_in(text):
+                self._formats.setdefault(name, []).append(spec)
         self._arguments = [self._adopt(i) for i in range(1, len(self.settings.run))]
         self._local_program = self._find_local_program()
 
@@ -114,7 +121,16 @@ class CommandSimulator(Simulator):
             if path.stat().st_mtime < started - _CLOCK_SLACK_SECONDS:
                 raise SimulationError(f"'{path.name}' is an old file, not written by this run")
         settings = self.settings
-        return read_results(settings.read, folder, settings.impedance, settings.frequency_hz)
+        response = read_results(settings.read, folder, settings.impedance, settings.frequency_hz)
+        return replace(response, warnings=(*response.warnings, *self._roundings(design)))
+
+    def step(self, variable: Variable) -> float | None:
+        """The coarsest step among the formats in which the variable is written."""
+        steps = []
+        for spec in self._formats.get(variable.name, ()):
+            with _at("variables", variable.name):
+                steps.append(step_of(spec, variable))
+        return max(filter(None, steps), default=None)
 
     def files(self) -> list[Path]:
         """The copied files, the templates, and the scripts that ``run`` names."""
@@ -125,6 +141,13 @@ class CommandSimulator(Simulator):
         """The filled templates."""
         values = self._values(design, PARAMS_FILE)
         return {str(template.name): template.plain(values) for template in self._templates}
+
+    def _roundings(self, design: Design) -> Iterator[str]:
+        """A warning for each value off its step, which a search never proposes."""
+        for name, value in design.items():
+            for text in {written(value, spec).strip() for spec in self._formats.get(name, ())}:
+                if not math.isclose(float(text), value, rel_tol=1e-5):
+                    yield f"{name} = {value:.10g} reached the solver as {text}."
 
     def _values(self, design: Design, params: str) -> dict[str, float | str]:
         cores = str(max(1, int(self.settings.resources.cpu)))
