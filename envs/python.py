@@ -13,8 +13,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
-
 from antray.core import (
     Design,
     InputError,
@@ -23,13 +21,13 @@ from antray.core import (
     SimulationError,
     Simulator,
     SimulatorSettings,
-    is_s_parameter,
     read_text,
 )
 from antray.errors import suggest
+from envs.python_imports import MAX_SOURCE_BYTES, imported_files, module_files, parse_source
 
-MAX_SOURCE_BYTES = 2**24
-_LARGEST_LINEAR_S = 2.0  # a real value below minus this is a level in dB, not a coefficient
+# The short names that antray's own packages take. In the solver's process the user's come first.
+_OWN_PACKAGES = ("envs", "searchers", "experiments")
 
 
 class PythonSettings(SimulatorSettings):
@@ -39,7 +37,7 @@ class PythonSettings(SimulatorSettings):
     operational: ClassVar[frozenset[str]] = SimulatorSettings.operational | {"frequencies"}
 
     function: str
-    """FILE.py:NAME, or an installed module's MODULE:NAME."""
+    """FILE.py:NAME, or MODULE:NAME for a module beside the study or an installed one."""
     files: tuple[str, ...] = ()
     """Data that the function reads. It is copied into each design's working folder."""
 
@@ -58,18 +56,15 @@ class PythonSimulator(Simulator):
         for index, path in enumerate(self._data):
             if not path.exists():
                 raise InputError(f"there is no '{path}'. Check the path.", key=("files", index))
-        self._source = self._find_source()
+        self._source, self._dotted = self._find_source()
+        near = [self._source.parent] if self._source and not self._dotted else []
+        self._roots = list(dict.fromkeys([*near, setup.folder]))
         if self._source:
             self._check_function(self._source)
 
     def files(self) -> list[Path]:
         """The function's file, the modules beside it that it imports, and the data."""
-        sources = [self._source] if self._source else []
-        for source in sources:  # grows while it is walked
-            for neighbour in _imported_files(source, sources[0].parent):
-                if neighbour not in sources:
-                    sources.append(neighbour)
-        return [*sources, *self._data]
+        return [*self._sources(), *self._data]
 
     def simulate(self, design: Design, folder: Path) -> Response:
         for name, path in zip(self.settings.files, self._data, strict=True):
@@ -87,30 +82,39 @@ class PythonSimulator(Simulator):
         frequency_hz = curves.pop("frequency_hz", self.settings.frequency_hz)
         if frequency_hz is None:
             raise SimulationError(f"{self._name}() returned no 'frequency_hz'. Add it.")
-        response = Response.of(frequency_hz, curves)
-        for name, curve in response.curves.items():
-            in_db = not curve.imag.any() and np.any(curve.real < -_LARGEST_LINEAR_S)
-            if is_s_parameter(name) and in_db:
-                raise SimulationError(
-                    f"'{name}' looks like dB. Return it complex and linear, or as 10 ** (dB / 20)."
-                )
-        return response
+        return Response.of(frequency_hz, curves)
 
-    def _find_source(self) -> Path | None:
-        if self._module.lower().endswith(".py"):
-            path = self.setup.folder / self._module
-            if not path.is_file():
-                raise InputError(f"there is no file '{path}'. Check the path.", key=("function",))
-            return path
-        beside = self.setup.folder / f"{self._module}.py"
-        return beside if beside.is_file() else None
+    def _sources(self) -> list[Path]:
+        if self._source is None:
+            return []
+        packages = module_files(self._dotted, self.setup.folder)
+        return imported_files([self._source, *packages], self._roots)
+
+    def _find_source(self) -> tuple[Path | None, str]:
+        """The function's file, and its dotted name if it is to be imported as part of a package."""
+        folder, module = self.setup.folder, self._module
+        path = folder / (module if module.lower().endswith(".py") else f"{module}.py")
+        if path.is_file():
+            parts = Path(module if path.name == Path(module).name else f"{module}.py").parts
+            nodes = ast.walk(parse_source(path))
+            relative = any(isinstance(node, ast.ImportFrom) and node.level for node in nodes)
+            names = [*parts[:-1], *([] if path.stem == "__init__" else [path.stem])]
+            in_package = relative and len(parts) > 1 and not any(set("./") & set(n) for n in names)
+            return path, ".".join(names) if in_package else ""
+        if module.lower().endswith(".py"):
+            raise InputError(f"there is no file '{path}'. Check the path.", key=("function",))
+        stem = folder.joinpath(*module.split("."))
+        for path in (stem / "__init__.py", stem.with_name(f"{stem.name}.py")):
+            if path.is_file():
+                return path, module
+        return None, ""
 
     def _check_function(self, source: Path) -> None:
-        nodes = list(ast.walk(_parse(source)))
+        nodes = list(ast.walk(parse_source(source)))
         defined = {n.name for n in nodes if isinstance(n, ast.FunctionDef | ast.ClassDef)}
         bound = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
         imported = {n.asname or n.name for n in nodes if isinstance(n, ast.alias)}
-        if not {self._name, "*"} & (defined | bound | imported):
+        if not {self._name, "*", "__getattr__"} & (defined | bound | imported):
             raise InputError(
                 f"{source.name} defines no '{self._name}'. {suggest(self._name, defined)}",
                 key=("function",),
@@ -118,12 +122,17 @@ class PythonSimulator(Simulator):
 
     @functools.cached_property
     def _function(self) -> Callable[[Design], Any]:
-        sys.path.insert(0, str(self._source.parent if self._source else self.setup.folder))
+        sys.path[:0] = map(str, self._roots)
         try:
-            module = _import_file(self._source) if self._source else None
-            function: Callable[[Design], Any] = getattr(
-                module or importlib.import_module(self._module), self._name
-            )
+            _prefer(sources := self._sources(), self._roots)
+            if sources and not self._dotted:
+                module = _import_file(sources[0])
+            elif sources:
+                top, dot, rest = self._dotted.partition(".")
+                module = importlib.import_module(_import_top(top, self.setup.folder) + dot + rest)
+            else:
+                module = importlib.import_module(self._module)
+            function: Callable[[Design], Any] = getattr(module, self._name)
         except ImportError as error:
             raise InputError(
                 f"{self._module} cannot be imported: {error}. Install what it needs.",
@@ -149,26 +158,39 @@ def _import_file(source: Path) -> Any:
     return module
 
 
-def _parse(source: Path) -> ast.Module:
-    try:
-        return ast.parse(read_text(source, MAX_SOURCE_BYTES))
-    except SyntaxError as error:
-        raise InputError(f"not valid Python: {error.msg}. Fix it.", source, error.lineno) from None
+def _prefer(sources: list[Path], roots: list[Path]) -> None:
+    """Have imports find the model's own files, and read them as they are now."""
+    machinery = importlib.machinery
+    loaders = [
+        (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES),
+        (_TextLoader, machinery.SOURCE_SUFFIXES),
+        (machinery.SourcelessFileLoader, machinery.BYTECODE_SUFFIXES),
+    ]
+    for folder in {str(f) for source in sources for f in (source.parent, *roots)}:
+        sys.path_importer_cache[folder] = machinery.FileFinder(folder, *loaders)
+    for root in roots:
+        tops = {s.relative_to(root).parts[0] for s in sources if s.is_relative_to(root)}
+        for top in {name.removesuffix(".py") for name in tops}.intersection(_OWN_PACKAGES):
+            if not Path(__file__).is_relative_to(root / "envs"):
+                for name in [name for name in sys.modules if name.partition(".")[0] == top]:
+                    del sys.modules[name]
+                _import_top(top, root)
 
 
-def _imported_files(source: Path, root: Path) -> list[Path]:
-    """The files under ``root`` that the import statements of ``source`` can mean."""
-    found = []
-    for node in ast.walk(_parse(source)):
-        if not isinstance(node, ast.Import | ast.ImportFrom):
-            continue
-        base, package = root, ""
-        if isinstance(node, ast.ImportFrom):
-            package = node.module or ""
-            base = source.parents[: node.level][-1] if node.level else root
-        for alias in node.names:
-            path = base
-            for part in filter(None, f"{package}.{alias.name}".split(".")):
-                path /= part
-                found += [p for p in (path.with_suffix(".py"), path / "__init__.py") if p.is_file()]
-    return found
+def _import_top(top: str, root: Path) -> str:
+    """Import a package from ``root``. Its name, which is another one if ``top`` is taken."""
+    if str(root / top) in getattr(sys.modules.get(top), "__path__", ()):
+        return top
+    name = top if top not in sys.modules else f"antray_model_{top}"
+    init = next(iter(module_files(top, root)[-1:]), None)
+    loader = _TextLoader(name, str(init)) if init else None
+    if init:
+        spec = importlib.util.spec_from_file_location(name, init, loader=loader)
+    else:
+        spec = importlib.machinery.ModuleSpec(name, None, is_package=True)
+    assert spec is not None
+    spec.submodule_search_locations = [str(root / top)]
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    if loader:
+        loader.exec_module(module)
+    return name

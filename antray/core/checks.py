@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from antray.core.quantities import quantity_of
 from antray.core.response import Response, s_ports
 from antray.core.types import Array
 from antray.errors import SimulationError
@@ -48,7 +49,7 @@ def find_faults(response: Response, overshoot: float = OVERSHOOT) -> Iterator[Fa
     """At most one fault for each curve. Values that are not finite are the scorer's to refuse."""
     for name, curve in response.curves.items():
         ports, kind = s_ports(name), name.partition(".")[0]
-        if not (ports or kind in ("vswr", "efficiency", "total_efficiency")):
+        if not (ports or kind == "vswr" or quantity_of(name).fraction):
             continue
         if not len(values := curve[np.isfinite(curve)]):
             continue

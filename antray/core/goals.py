@@ -9,18 +9,27 @@ from typing import Any, Literal
 import numpy as np
 
 from antray.core.expression import Expression
+from antray.core.quantities import QUANTITIES, quantity_of
 from antray.core.response import Curve, Response, decibels, is_s_parameter, s_name
 from antray.core.types import Array
 from antray.core.units import format_band
 
 #: Responses that add the port's mismatch to another curve, unless the simulator gives them itself.
-WITH_MISMATCH = {"realized_gain": "gain", "total_efficiency": "efficiency"}
-UNITS = {
-    "gain": "dBi", "realized_gain": "dBi", "front_to_back": "dB", "sidelobe": "dB",
-    "axial_ratio": "dB", "beamwidth": "deg",
-}  # fmt: skip
+WITH_MISMATCH = {name: kind.matched for name, kind in QUANTITIES.items() if kind.matched}
+UNITS = {name: kind.unit for name, kind in QUANTITIES.items() if kind.unit}
 # The reflection at which VSWR and mismatch stop growing: a measured |S11| can exceed 1.
 _TOTAL_REFLECTION = 1 - 1e-9
+
+
+def accepted_power(reflection: Array) -> Array:
+    """The share of the incident power that a port takes in; never quite 0."""
+    return np.asarray(1 - np.minimum(np.abs(reflection), _TOTAL_REFLECTION) ** 2)
+
+
+def vswr(reflection: Array) -> Array:
+    """The standing-wave ratio; never infinite or negative."""
+    size = np.minimum(np.abs(reflection), _TOTAL_REFLECTION)
+    return np.asarray((1 + size) / (1 - size))
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class Measure:
     band: tuple[float, float] | None = None
     summary: Literal["ripple", "resonances"] | None = None
     depth: float = -10.0  #: a dip of the reflection counts as a resonance below this, dB
+    unsigned: bool = False  #: whether the curve may come with either sign, and its size is meant
 
     @property
     def name(self) -> str:
@@ -47,7 +57,7 @@ class Measure:
         """The unit of ``samples``; empty for ratios, counts and the user's own curves."""
         if self.summary == "resonances":
             return ""
-        unit = "dB" if is_s_parameter(self.curve.name) else UNITS.get(self.curve.response, "")
+        unit = quantity_of(self.curve.name).unit
         return "dB" if self.summary and unit == "dBi" else unit
 
     def sources(self, available: Collection[str] = ()) -> tuple[Curve, ...]:
@@ -81,13 +91,14 @@ class Measure:
         sources = self.sources(response.curves)
         first, *rest = (response.curves[source.name][..., inside] for source in sources)
         if sources == (self.curve,):
-            return decibels(first) if is_s_parameter(self.curve.name) else first
-        reflection = np.minimum(np.abs(rest[0] if rest else first), _TOTAL_REFLECTION)
+            if is_s_parameter(self.curve.name):
+                return decibels(first)
+            return np.abs(first) if self.unsigned else first
         if self.curve.response == "vswr":
-            return np.asarray((1 + reflection) / (1 - reflection))
+            return vswr(first)
         if self.curve.response == "realized_gain":
-            return np.asarray(first + 10 * np.log10(1 - reflection**2))
-        return np.asarray(first * (1 - reflection**2))
+            return np.asarray(first + 10 * np.log10(accepted_power(rest[0])))
+        return np.asarray(first * accepted_power(rest[0]))
 
     def samples(self, response: Response) -> Array:
         """``(..., K)``: the numbers that a limit applies to; K is 1 for a summary."""

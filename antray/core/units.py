@@ -21,6 +21,17 @@ BYTES = {
     **{f"{prefix}iB": 1024**power for power, prefix in enumerate("KMGT", 1)},
 }
 
+#: Units of a design's variables, by what they measure. The first of each is the SI unit.
+DIMENSIONS: tuple[Mapping[str, float], ...] = (
+    {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "nm": 1e-9}
+    | {"mil": 254e-7, "mils": 254e-7, "in": 0.0254, "inch": 0.0254, "ft": 0.3048},
+    {"rad": 1} | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180),
+    {"F": 1, "uF": 1e-6, "µF": 1e-6, "nF": 1e-9, "pF": 1e-12, "fF": 1e-15},
+    {"H": 1, "mH": 1e-3, "uH": 1e-6, "µH": 1e-6, "nH": 1e-9, "pH": 1e-12},
+    {"ohm": 1, "ohms": 1, "Ω": 1, "kohm": 1e3, "kΩ": 1e3},
+    HERTZ,
+)
+
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\d\s.,]*)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -47,6 +58,27 @@ def parse_quantity(value: object, units: Mapping[str, float] | None = None) -> f
     if not math.isfinite(number):
         raise ValueError(f"'{text}' is too large. Write a finite number.")
     return number
+
+
+def split_quantity(value: object) -> tuple[float, str]:
+    """The number and the unit of ``"8 dBd"``, whatever the unit is; else ``ValueError``."""
+    match = _QUANTITY.fullmatch(str(value).strip()[:100])
+    unit = match[2] if match else ""
+    return parse_quantity(value, {unit: 1} if unit else None), unit
+
+
+def scaled(number: float, factor: float, offset: float = 0.0) -> float:
+    """``number * factor + offset`` in decimal, so that 2.85 cm is the very float of 28.5 mm."""
+    return float(Decimal(repr(number)) * Decimal(repr(factor)) + Decimal(repr(offset)))
+
+
+def conversions(unit: str) -> dict[str, float]:
+    """The factors from ``unit`` to each unit of its kind, by lower-case name."""
+    for sizes in DIMENSIONS:
+        lowered = {name.lower(): size for name, size in sizes.items()}
+        if own := lowered.get(unit.lower()):
+            return {name: float(f"{own / size:.15g}") for name, size in lowered.items()}
+    return {unit.lower(): 1.0}
 
 
 def frequency_unit(hertz: float) -> tuple[str, int]:

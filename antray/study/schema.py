@@ -4,20 +4,39 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    model_validator,
+)
 
 from antray.core import Band, Number, Settings, Variable
 from antray.core.algorithm import DEFAULT_BUDGET
-from antray.core.settings import Lowercase, pair, quantity
+from antray.core.settings import Lowercase, pair
+from antray.core.units import split_quantity
 
 MAX_VARIABLES = 200
 MAX_GOALS = 200
 MAX_RULES = 200
 MAX_BUDGET = 1_000_000
 
-Level = Annotated[float, quantity({"dB": 1, "dBi": 1, "dBic": 1, "deg": 1, "°": 1, "%": 0.01})]
+
+class Limit(NamedTuple):
+    """A number and its unit as written. Only the response says whether the unit fits."""
+
+    number: float
+    unit: str
+
+
+Level = Annotated[
+    Limit,
+    PlainValidator(lambda value: Limit(*split_quantity(value)), json_schema_input_type=float | str),
+]
 Range = Annotated[tuple[float, float], BeforeValidator(lambda value: pair(value))]
 
 
@@ -42,6 +61,8 @@ class VariableEntry(Settings):
     """A value to try first."""
     step: Number | None = Field(None, gt=0)
     """The fabrication grid: only multiples of it are simulated."""
+    unit: str | None = Field(None, min_length=1, max_length=20)
+    """The model's unit, such as mm. A table of designs in another unit is converted to it."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -103,8 +124,6 @@ class GoalEntry(MeasureEntry):
             raise ValueError("a goal needs a response. Add one, such as 'response: s11'.")
         if self.min is None and self.max is None:
             raise ValueError("a goal needs a limit. Add 'min' or 'max'.")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError(f"min {self.min:g} is above max {self.max:g}. Swap them.")
         return self
 
 

@@ -11,20 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from antray.core import Array, InputError, s_ports
+from antray.core.checks import FAR_ABOVE_ONE
+from antray.core.quantities import quantity_of
 from envs.readers.labels import bare_name
 from envs.readers.table import Column
 
-#: Responses in dB, with the dB of a tenfold linear value.
-_DECADE = {
-    "gain": 10,
-    "realized_gain": 10,
-    "directivity": 10,
-    "front_to_back": 10,
-    "axial_ratio": 20,
-}
-_FRACTIONS = ("efficiency", "total_efficiency")
 _PAIRS = {"ri": ("re", "im"), "ma": ("linear", "degrees"), "db": ("db", "degrees")}
-_NO_FRACTION = 2.0  # solvers overshoot an efficiency of 1 by a few percent, but never this far
 
 
 def is_network(name: str | None) -> bool:
@@ -62,17 +54,23 @@ def real_values(
             "or 'column' to one real column and 'format' to db or linear."
         )
     values, form, response = column.values, written or column.label.form, name.partition(".")[0]
+    quantity = quantity_of(name)
+    if form == "dbd" or (form == "db" and column.label.dipole):
+        dipole = quantity.limit_unit("dBd")
+        if dipole:
+            return np.asarray(values + dipole.offset)
+        form = "db"
     if form is None and own_names and bare_name(column.name) == bare_name(name):
         return values
-    if response in _DECADE:
+    if quantity.decade:
         if form not in ("db", "linear") or (form == "linear" and np.any(values < 0)):
             raise _unknown_form(column, "db or linear")
-        return values if form == "db" else _DECADE[response] * np.log10(np.maximum(values, 1e-30))
-    if response in _FRACTIONS:
+        return values if form == "db" else quantity.decade * np.log10(np.maximum(values, 1e-30))
+    if quantity.fraction:
         if form == "db":
             return np.asarray(10 ** (values / 10))
         values = values / 100 if form == "percent" else values
-        if not written and np.all((values < 0) | (values > _NO_FRACTION)):
+        if not written and np.all((values < 0) | (values > FAR_ABOVE_ONE)):
             raise _unknown_form(column, "db, linear or percent")
     if response == "vswr" and form == "db":
         return np.asarray(10 ** (values / 20))

@@ -28,8 +28,11 @@ class ResultFile(Settings):
     """The name under which goals find the curve, such as s11 or realized_gain."""
     column: Annotated[tuple[str, ...], BeforeValidator(listed), Field(max_length=2)] = ()
     """A column's name, part of its name, or number from 1; two of them for a complex curve."""
-    format: Annotated[Literal["db", "linear", "percent", "ri", "ma"], Lowercase] | None = None
-    """How the values are written. For two columns: ri, ma or db, with angles in degrees."""
+    format: Annotated[Literal["db", "dbd", "linear", "percent", "ri", "ma"], Lowercase] | None = (
+        None
+    )
+    """How the values are written; dbd is a gain over a dipole.
+    For two columns: ri, ma or db, with angles in degrees."""
     frequency_column: str | None = None
     """The column of frequencies, by name or number."""
     frequency_unit: Annotated[Literal["hz", "khz", "mhz", "ghz", "thz"], Lowercase] | None = None
@@ -39,7 +42,8 @@ class ResultFile(Settings):
     where: dict[str, Number] = {}
     """The values of swept columns that pick a variation, such as {theta: 0, phi: 90}."""
     reference: Impedance | None = None
-    """The impedance that the file's S-parameters refer to, where the file does not state it."""
+    """The impedance that the file's S-parameters, realized gain or VSWR refer to, where the file
+    does not state it."""
     decimal: Annotated[Literal["point", "comma"], Lowercase] | None = None
     """The decimal mark of a table whose numbers, like 1,500, can be read two ways."""
 
@@ -51,7 +55,7 @@ class ResultFile(Settings):
 
     @model_validator(mode="after")
     def _format_fits_columns(self) -> ResultFile:
-        if len(self.column) == 2 and self.format in ("linear", "percent"):
+        if len(self.column) == 2 and self.format in ("dbd", "linear", "percent"):
             raise ValueError("two columns make a complex curve. Write 'format: ri', ma or db.")
         return self
 

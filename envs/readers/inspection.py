@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Array, Inspection, decibels
+from antray.core import Array, InputError, Inspection, Response, SimulationError, decibels, s_name
+from antray.core.checks import check_signal, find_faults, is_silent
 from antray.core.response import gaps, merge_frequencies
 from antray.core.units import format_band
+from envs.readers.conversion import is_network
 from envs.readers.entry import ResultFile
-from envs.readers.network import SILENT, is_silent, matrix_curves
+from envs.readers.network import matrix_curves
 from envs.readers.results import parse_file
 from envs.readers.table import Table
-from envs.readers.table_curves import doubts_about, find_sources
+from envs.readers.table_curves import Source, doubts_about, find_sources, source_values
 from envs.readers.touchstone import Touchstone
 
 _MAX_WARNINGS = 20
+_ROUNDING = 1.001  # a search overlooks a larger overshoot, but here it is worth knowing of
 
 
 def inspect_result(path: Path) -> Inspection:
@@ -60,12 +63,31 @@ def _touchstone(file: Touchstone) -> tuple[dict[str, Any], list[str]]:
         {"name": name, "frequency_hz": frequency, "values": _plain(values)}
         for name, values in levels.items()
     ]
-    remarks = list(file.remarks)
-    if is_silent(file.matrix[:, 0, 0]):
-        remarks.append(_unscored(f"s11 {SILENT}"))
-    elif (peak := np.abs(np.diagonal(file.matrix, axis1=1, axis2=2)).max()) > 1.001:
-        remarks.append(f"a reflection reaches {peak:.4g}, more than a passive antenna can give.")
-    return facts, remarks
+    ports = range(file.matrix.shape[1])
+    reflections = {s_name(port + 1, port + 1): file.matrix[:, port, port] for port in ports}
+    return facts, [*file.remarks, *_faults(file.frequency_hz, reflections)]
+
+
+def _faults(frequency_hz: Array, curves: dict[str, Array]) -> list[str]:
+    """What the checks of a search say of these curves. The readers leave out a silent one."""
+    try:
+        for name in curves.keys() & {"s11", "z11", "y11"}:
+            check_signal(name, curves[name])
+    except SimulationError as fault:
+        return [_unscored(str(fault))]
+    live = {name: v for name, v in curves.items() if not (is_network(name) and is_silent(v))}
+    return [
+        fault.text + (" A design whose goals read it would fail." if fault.certain else "")
+        for fault in find_faults(Response(frequency_hz, live), _ROUNDING)
+    ]
+
+
+def _source_faults(source: Source, table: Table, entry: ResultFile) -> list[str]:
+    try:
+        curves = {source.name: source_values(source, table, entry)} if source.name else {}
+    except InputError:  # which is among the doubts
+        return []
+    return _faults(source.first.frequency_hz, curves)
 
 
 def _table(table: Table, entry: ResultFile) -> tuple[dict[str, Any], list[str]]:
@@ -90,4 +112,6 @@ def _table(table: Table, entry: ResultFile) -> tuple[dict[str, Any], list[str]]:
     for column in table.columns:
         if column.damage or not np.isfinite(column.values).all():
             remarks.append(_unscored(column.damage or f"'{column.name}' has infinite values"))
+    for source in sources:
+        remarks += _source_faults(source, table, entry)
     return facts, remarks

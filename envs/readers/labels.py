@@ -21,7 +21,7 @@ _PORT = re.compile(r"(?:[a-z]*port|p)?_?([1-9]\d*)(?::1|_t1)?")
 _FORMS = {
     "radians": "rad|radians?",
     "degrees": "c?ang|angle|phase|arg|deg|degrees?|°",
-    "db": "db|dbi|dbic|db10|db20|logmag",
+    "db": "db|dbi|dbd|dbic|db10|db20|logmag",
     "percent": "%|percent|pct",
     "im": "im|imag|imaginary|reactance",
     "re": "re|real|resistance",
@@ -56,6 +56,7 @@ class Label:
     stem: str  #: the name without its form, which the two columns of a complex curve share
     scale: float = 1.0  #: to ohms or siemens
     nameless: bool = False  #: whether it names no quantity at all, like "Formatted Data"
+    dipole: bool = False  #: whether it is in dBd
 
 
 def fold(name: str) -> str:
@@ -96,8 +97,9 @@ def read_label(name: str) -> Label:
     text = text.removesuffix(variation)
     if re.search(r"[*^+]|\)\s*-|^-|\d\s*-\s*[a-z]+\(", text):
         return Label(None, None, text + variation)  # a formula, whose unit nobody knows
+    text = re.sub(r"db ?[(_]d\b\)?|db\W+(?:re|ref|over|vs)\W+dipole", "dbd", text)
     text = re.sub(r"(?<![a-z])(re|im|db|mag|ang)(?=[syz]\d)", r"\1 ", text)
-    text = re.sub(r"(?<=[a-z\d]{3})(dbi?)\b", r" \1", text)
+    text = re.sub(r"(?<=[a-z\d]{3})(db[id]?)\b", r" \1", text)
     text = re.sub(r"\brad\W*(?=eff)", "radiation", text.replace("rad_eff", "rad eff"))
     words = re.findall(r"[^\W_]+|[%°]", text)
     form = next((k for k, v in _FORMS.items() if any(re.fullmatch(v, w) for w in words)), None)
@@ -111,7 +113,7 @@ def read_label(name: str) -> Label:
     if "db10" in words and quantity and quantity[0] == "s":
         form = None
     nameless = quantity is None and bool(_NAMELESS.fullmatch(stem))
-    return Label(quantity, form, stem + variation, scale, nameless)
+    return Label(quantity, form, stem + variation, scale, nameless, "dbd" in words)
 
 
 def _stem(text: str) -> str:

@@ -1,4 +1,4 @@
-"""S-parameters of a file, made fit to score: alive, and against the study's impedance."""
+"""S-parameters of a file, moved to the study's impedance."""
 
 from __future__ import annotations
 
@@ -7,8 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from antray.core import Array, SimulationError, s_name
-
-SILENT = "is exactly 0, 1 or -1 throughout, as when the port's signal is all zeros"
 
 
 def matrix_curves(matrix: Array, ports: Sequence[int]) -> dict[str, Array]:
@@ -19,20 +17,6 @@ def matrix_curves(matrix: Array, ports: Sequence[int]) -> dict[str, Array]:
         for row, to_port in enumerate(ports)
         for column, from_port in enumerate(ports)
     }
-
-
-def is_silent(values: Array) -> bool:
-    """Whether a curve was written as zeros: of magnitude, of dB and degrees, or of ohms."""
-    level = np.round(values[0].real)
-    return bool(abs(level) <= 1) and all(
-        np.abs(v - level).max() <= 1e-10 for v in (values[0], values)
-    )
-
-
-def check_signal(name: str, values: Array) -> None:
-    """Fail a design whose port had no signal, which would read as a perfect match."""
-    if is_silent(values):
-        raise SimulationError(f"'{name}' {SILENT}")
 
 
 def renormalised(

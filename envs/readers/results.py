@@ -3,19 +3,58 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from antray.core import Array, InputError, Response, SimulationError, read_text
+from envs.readers.conversion import is_network
 from envs.readers.entry import ResultFile
+from envs.readers.mismatch import reflection_in, with_mismatch, without_mismatch
 from envs.readers.sweep import on_one_grid
 from envs.readers.table import Table, read_table
-from envs.readers.table_curves import doubts_about, find_sources, table_responses
+from envs.readers.table_curves import USUAL_REFERENCE, doubts_about, find_sources, table_responses
 from envs.readers.touchstone import Touchstone, read_touchstone, touchstone_response
 from envs.readers.touchstone_text import is_touchstone
 
 MAX_TOUCHSTONE_BYTES = 256 * 2**20
 MAX_TABLE_BYTES = 32 * 2**20
+
+
+@dataclass(frozen=True)
+class _File:
+    """A parsed file, which can be read against any impedance."""
+
+    name: str
+    entry: ResultFile
+    content: Touchstone | Table
+
+    def against(self, impedance: float) -> list[Response]:
+        try:
+            return _responses(self.content, self.entry, impedance)
+        except InputError as error:
+            raise self.unclear(error.message) from None
+        except SimulationError as error:
+            raise SimulationError(f"{self.name}: {error}") from None
+
+    def as_written(self) -> list[Response] | None:
+        """Its curves, not renormalised; None for impedances, which refer to nothing."""
+        content, entry = self.content, self.entry
+        if isinstance(content, Touchstone):
+            content = replace(content, reference=np.full_like(content.reference, USUAL_REFERENCE))
+        elif any(
+            is_network(s.name) and str(s.name)[0] == "s" for s in find_sources(content, entry)
+        ):
+            entry = entry.model_copy(update={"reference": USUAL_REFERENCE})
+        else:
+            return None
+        return _File(self.name, entry, content).against(USUAL_REFERENCE)
+
+    def unclear(self, message: str) -> InputError:
+        place = f"The keys go under 'read', as {{file: {self.entry.file}, KEY: VALUE}}."
+        return InputError(f"{message} {place}", self.name)
 
 
 def read_results(
@@ -30,23 +69,46 @@ def read_results(
     outside its own sweep and in its gaps. A missing, damaged or oversized file raises
     ``SimulationError``; one that can be read two ways, ``InputError`` with the key to add.
     """
-    parts: list[Response] = []
-    origins: dict[str, Path] = {}
+    parts: dict[str, Response] = {}
+    origins: dict[str, _File] = {}
     for entry in map(ResultFile.parse, entries):
-        path = entry.find(folder)
-        for part in _read_entry(path, entry, impedance):
-            if twice := origins.keys() & part.curves.keys():
-                name = min(twice)
+        file = _open(entry.find(folder), entry)
+        for name, part in _by_name(file.against(impedance)):
+            if name in origins:
                 raise InputError(
                     f"'{name}' is also read from {origins[name].name}. "
                     "Under 'read', set 'as' or 'column' so that each curve has one source.",
-                    path.name,
+                    file.name,
                 )
-            origins |= dict.fromkeys(part.curves, path)
-            parts.append(part)
+            origins[name], parts[name] = file, part
     if not parts:
         raise InputError("there is no curve to read. Name a result file under 'read'.")
-    return on_one_grid(parts, frequency_hz)
+    moved, warnings = [], []
+    for name, file in origins.items():
+        if (reflection := reflection_in(name)) is None:
+            continue
+        if reflection in origins:
+            old = _reflection_within(name, file, origins[reflection], impedance)
+            if old and not np.allclose(
+                old.curves[reflection], parts[reflection].curves[reflection]
+            ):
+                there = np.interp(
+                    parts[name].frequency_hz, old.frequency_hz, old.curves[reflection]
+                )
+                parts[name] = without_mismatch(parts[name], name, there)
+                moved.append(name)
+        elif (file.entry.reference or USUAL_REFERENCE) != impedance:
+            fault = f"without '{reflection}', '{name}' cannot be moved to {impedance:g} ohm"
+            if file.entry.reference:
+                raise file.unclear(f"{fault}. Read the port's S-parameters too.")
+            warnings.append(
+                f"{file.name}: {fault}, and is taken as written. Read the port's S-parameters "
+                f"too, or set 'reference: {impedance:g}' if the file refers to that."
+            )
+    response = on_one_grid(list(dict.fromkeys(parts.values())), frequency_hz)
+    for name in moved:
+        response = with_mismatch(response, name)
+    return replace(response, warnings=tuple(warnings))
 
 
 def parse_file(path: Path, entry: ResultFile) -> Touchstone | Table:
@@ -61,19 +123,31 @@ def parse_file(path: Path, entry: ResultFile) -> Touchstone | Table:
         raise InputError(error.message, path, error.line, error.key) from None
 
 
-def _read_entry(path: Path, entry: ResultFile, impedance: float) -> list[Response]:
+def _open(path: Path, entry: ResultFile) -> _File:
     try:
-        content = parse_file(path, entry)
+        return _File(path.name, entry, parse_file(path, entry))
     except InputError as error:
         fault = InputError(error.message, path.name, error.line)
         raise fault if error.key else SimulationError(str(fault)) from None
-    try:
-        return _responses(content, entry, impedance)
-    except InputError as error:
-        place = f"The keys go under 'read', as {{file: {entry.file}, KEY: VALUE}}."
-        raise InputError(f"{error.message} {place}", path.name) from None
-    except SimulationError as error:
-        raise SimulationError(f"{path.name}: {error}") from None
+
+
+def _by_name(parts: list[Response]) -> list[tuple[str, Response]]:
+    return [(name, part) for part in parts for name in part.curves]
+
+
+def _reflection_within(name: str, file: _File, ports: _File, impedance: float) -> Response | None:
+    """The reflection whose mismatch the curve ``name`` of ``file`` holds; None for the study's.
+
+    That is the one in ``ports`` as the solver wrote it, unless the entry gives a ``reference``.
+    """
+    stated = file.entry.reference
+    parts = ports.against(stated) if stated else ports.as_written()
+    if parts is None and impedance != USUAL_REFERENCE:
+        raise file.unclear(
+            f"the study's impedance is {impedance:g} ohm, and no file states that of '{name}'. "
+            "Set 'reference' to the impedance of the solver's port."
+        )
+    return dict(_by_name(parts or [])).get(reflection_in(name) or "")
 
 
 def _responses(content: Touchstone | Table, entry: ResultFile, impedance: float) -> list[Response]:

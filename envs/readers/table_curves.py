@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from antray.core import Array, InputError, Response, SimulationError, s_name, s_ports
+from antray.core.checks import check_signal, is_silent
 from antray.errors import suggest
 from envs.readers.conversion import complex_values, is_network, real_values
 from envs.readers.entry import ResultFile
 from envs.readers.labels import bare_name
-from envs.readers.network import check_signal, is_silent, matrix_curves, renormalised, scattering
+from envs.readers.network import matrix_curves, renormalised, scattering
 from envs.readers.sweep import check_frequencies
 from envs.readers.table import Column, Table, matching
 
-_USUAL_REFERENCE = 50.0
+USUAL_REFERENCE = 50.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def find_sources(table: Table, entry: ResultFile) -> list[Source]:
     elif len(entry.column) == 1:
         picked = _named(entry.column[0], columns, table)
         sources = [s for s in _paired(columns, entry) if any(c in picked for c in s.columns)]
-        if entry.format in ("db", "linear", "percent"):
+        if entry.format in ("db", "dbd", "linear", "percent"):
             sources = [
                 replace(s, columns=tuple(c for c in s.columns if c in picked)) for s in sources
             ]
@@ -72,7 +73,7 @@ def doubts_about(sources: list[Source], table: Table, entry: ResultFile) -> list
         if len(rivals) > 1:
             doubts.append(_rivalry(name, rivals))
         try:
-            _values(rivals[0], table, entry)
+            source_values(rivals[0], table, entry)
         except InputError as doubt:
             doubts.append(doubt.message)
     return doubts
@@ -87,7 +88,7 @@ def table_responses(
     for source in sources:
         if damage := next(filter(None, (column.damage for column in source.columns)), None):
             raise SimulationError(damage)
-        values = _values(source, table, entry)
+        values = source_values(source, table, entry)
         if not np.isfinite(values).all():
             raise SimulationError(f"'{source.first.name}' is infinite at some frequencies")
         try:
@@ -193,7 +194,8 @@ def _rivalry(name: str, rivals: list[Source]) -> str:
     return f"{len(rivals)} curves could be '{_curve_of(name)}'. Set {', or '.join(fixes)}."
 
 
-def _values(source: Source, table: Table, entry: ResultFile) -> Array:
+def source_values(source: Source, table: Table, entry: ResultFile) -> Array:
+    """A named source in antray's units, against the file's own impedance."""
     name = source.name or ""
     with np.errstate(all="ignore"):
         if is_network(name):
@@ -204,7 +206,7 @@ def _values(source: Source, table: Table, entry: ResultFile) -> Array:
 def _network_responses(
     sources: dict[str, Source], kind: str, table: Table, entry: ResultFile, impedance: float
 ) -> list[Response]:
-    values = {name: _values(source, table, entry) for name, source in sources.items()}
+    values = {name: source_values(source, table, entry) for name, source in sources.items()}
     pairs = [s_ports(name) or (1, 1) for name in sources]
     ports = sorted({port for pair in pairs for port in pair})
     first = s_name(*min(pairs))
@@ -247,12 +249,12 @@ def _reference(
         return np.stack(known, axis=1)
     if len(table.reference) >= ports[-1]:
         return np.array([table.reference[port - 1] for port in ports])
-    if impedance != _USUAL_REFERENCE:
+    if impedance != USUAL_REFERENCE:
         raise InputError(
             f"the study's impedance is {impedance:g} ohm, and the table does not state its own. "
             "Set 'reference' to the impedance that its S-parameters refer to."
         )
-    return np.full(len(ports), _USUAL_REFERENCE)
+    return np.full(len(ports), USUAL_REFERENCE)
 
 
 def _reference_column(reflection: Source | None, table: Table) -> Array | None:

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, InputError, Response, SimulationError, s_name, s_ports
+from antray.core.checks import check_signal, is_silent
 from envs.readers.cells import parse_cell
 from envs.readers.entry import ResultFile
-from envs.readers.network import check_signal, is_silent, matrix_curves, renormalised
+from envs.readers.network import matrix_curves, renormalised
 from envs.readers.sweep import HERTZ_PER, check_frequencies
 from envs.readers.touchstone_text import Options, TouchstoneText, plain_numbers
 
