@@ -28,7 +28,7 @@ from antray.licensing.pools import Pools, check_needs, declared_pools
 from antray.solving.model import Recipe
 from antray.study.schema import SimulatorEntry, StudyEntry
 from antray.study.study import SIMULATOR_KEYS, Study
-from antray.study.targets import build_goals, build_objective
+from antray.study.targets import build_goals, build_objective, check_targets
 
 StudyLike = Study | str | os.PathLike[str]
 
@@ -47,6 +47,7 @@ def study_from(document: Document) -> Study:
     """Check a study that has been read already."""
     with document.at():
         entry = StudyEntry.parse(document.data)
+        check_targets(entry)
     space, goals, objective, measure_keys = build_targets(entry, document)
     _check_rules(space, document)
     curves = dict.fromkeys(source for measure in measure_keys for source in measure.sources())
@@ -91,7 +92,7 @@ def build_targets(
             rules.append(Expression(text, entry.variables, condition=True))
     space = Space([item.variable(name) for name, item in entry.variables.items()], rules)
     with document.at("goals"):
-        indexed = build_goals(entry.goals)
+        indexed = build_goals(entry.goals, entry.simulator.kind)
     keys: dict[Measure, Key] = {goal.measure: ("goals", index) for index, goal in indexed}
     objective = None
     if wanted := entry.minimize or entry.maximize:
@@ -99,7 +100,8 @@ def build_targets(
         with document.at(word):
             if entry.minimize and entry.maximize:
                 raise InputError("a study has one objective. Turn the other into a goal.")
-            objective = build_objective(wanted, 1 if entry.minimize else -1, entry.variables)
+            kind = entry.simulator.kind
+            objective = build_objective(wanted, 1 if entry.minimize else -1, entry.variables, kind)
         if isinstance(objective.source, Measure):
             keys.setdefault(objective.source, (word,))
     with document.at("variables"):
