@@ -8,9 +8,13 @@ from __future__ import annotations
 
 import argparse
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Any
+
+NOT_INSTALLED = 127  # as a shell says it: antray then blames the machine, not the design
+FATAL = re.compile(r"aborted|terminated|unexpectedly", re.IGNORECASE)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -26,7 +30,7 @@ def solve(project: Any, design: dict[str, float]) -> None:
     """Set the parameters, rebuild, run the project's own solver, and export."""
     from cst.post_processing.s_parameters import export_touchstone
 
-    model = project.model3d
+    model, earlier = project.model3d, read_messages(project)
     for name, value in design.items():
         if not model.DoesParameterExist(name):  # storing would create it, to no effect
             sys.exit(f"The project has no parameter '{name}'.")
@@ -34,7 +38,12 @@ def solve(project: Any, design: dict[str, float]) -> None:
     # Without a rebuild the old geometry is solved. This one also deletes all old results.
     if model.Rebuild() is False:
         sys.exit("CST cannot rebuild the model with these values.")
-    if model.run_solver() is False:
+    check_messages(project, earlier)
+    try:
+        solved = model.run_solver()
+    finally:  # CST's own words say more than the exception, and it can fail without one
+        check_messages(project, earlier)
+    if solved is False:
         sys.exit("CST's solver failed.")
     # CST appends .sNp itself.
     export_touchstone(project, str(Path("result").resolve()), impedance=50, renormalize=True)
@@ -42,18 +51,62 @@ def solve(project: Any, design: dict[str, float]) -> None:
         sys.exit("CST exported no S-parameters. Check that the solver excites every port.")
 
 
-def print_messages(project: Any) -> None:
-    """Show CST's messages: antray looks for licence denials in this output."""
+def read_messages(project: Any) -> list[str]:
+    """CST's messages, each on one line, as ``[error] text``."""
     try:
         messages = project.get_messages() or []
+        lines = [
+            f"[{str(item.get('type')).lower()}] {item.get('text', item)}"
+            if isinstance(item, dict)
+            else str(item)
+            for item in (messages.splitlines() if isinstance(messages, str) else messages)
+        ]
     except Exception as error:  # CST may be gone, which must not hide why
-        messages = [f"CST's messages cannot be read: {error}"]
-    for message in messages:
-        print(message, flush=True)
+        lines = [f"CST's messages cannot be read: {error}"]
+    return [" ".join(line.split()) for line in lines]
+
+
+def check_messages(project: Any, earlier: list[str]) -> None:
+    """Stop at an error of this design. One about a licence may pass, and CST then goes on."""
+    errors = [
+        message
+        for message in read_messages(project)
+        if re.match(r"\W*(error|fatal) ?[]:*]", message, re.IGNORECASE)
+        and (FATAL.search(message) or not (message in earlier or "licen" in message.lower()))
+    ]
+    if errors:
+        sys.exit(f"CST failed: {' '.join(errors)}")
+
+
+def start() -> Any:
+    """A CST of our own. COM and connect() attach to a running one, which may be someone's."""
+    try:
+        from cst.interface import DesignEnvironment
+    except ImportError as error:
+        print(
+            f"CST's libraries do not load in Python {sys.version.split()[0]} ({error}). "
+            "Give --libraries, and run this with a Python version that your CST supports.",
+            file=sys.stderr,
+        )
+        sys.exit(NOT_INSTALLED)
+    try:
+        return DesignEnvironment.new()
+    except Exception as error:
+        reason = " ".join(f"{type(error).__name__}: {error}".split())
+        sys.exit(f"CST did not start ({reason}). That is how CST may report a missing licence.")
+
+
+def close(opened: Any) -> None:
+    """Close a project or CST. Trouble with that neither costs a result nor hides an error."""
+    try:
+        opened.close()
+    except Exception as error:
+        print(f"CST did not close: {error}", flush=True)
 
 
 def main() -> None:
     """Start a CST of our own, and always close it: it holds the licence."""
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     arguments = parse_arguments()
     path = arguments.project.resolve()
     if not path.is_file():
@@ -62,25 +115,18 @@ def main() -> None:
         sys.exit(f"{path} is not a copy. Name it by its path from the study's folder.")
     if arguments.libraries:
         sys.path.insert(0, arguments.libraries)
-    try:
-        from cst.interface import DesignEnvironment
-    except ImportError as error:
-        sys.exit(
-            f"CST's libraries do not load in Python {sys.version.split()[0]} ({error}). "
-            "Give --libraries, and run this with a Python version that your CST supports."
-        )
-    # Neither COM nor connect(): both attach to a running CST, which may be someone's session.
-    environment = DesignEnvironment.new()
+    environment = start()
     try:
         environment.set_quiet_mode(True)  # a dialog would wait for a click for ever
         project = environment.open_project(str(path))
         try:
             solve(project, json.loads(arguments.params.read_text(encoding="utf-8")))
         finally:
-            print_messages(project)
-            project.close()
+            # antray looks here for licence denials, and for the study's fail_on and warn_on.
+            print("\n".join(read_messages(project)), flush=True)
+            close(project)
     finally:
-        environment.close()
+        close(environment)
 
 
 if __name__ == "__main__":

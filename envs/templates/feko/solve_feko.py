@@ -16,6 +16,9 @@ import sys
 from pathlib import Path
 
 TOUCHSTONE = re.compile(r"\.s\d+p", re.IGNORECASE)
+MESSAGE = re.compile(r"\s*(ERROR|WARNING)\s*\d*\s*:")
+FATAL = re.compile(r"aborted|terminated", re.IGNORECASE)
+NOT_INSTALLED = 127  # as a shell says it: antray then blames the machine, not the design
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -33,15 +36,44 @@ def find(program: str) -> str:
     home = os.environ.get("FEKO_HOME")
     found = (home and shutil.which(program, path=str(Path(home, "bin")))) or shutil.which(program)
     if not found:
-        sys.exit(f"{program} was not found. Set FEKO_HOME, or put Feko's bin folder on the PATH.")
+        fix = "Set FEKO_HOME, or put Feko's bin folder on the PATH."
+        print(f"{program} was not found. {fix}", file=sys.stderr)
+        sys.exit(NOT_INSTALLED)
     return found
 
 
-def run(command: list[str], folder: Path) -> None:
-    """Run a program with its output passed on: antray looks for licence denials in it."""
-    status = subprocess.run(command, cwd=folder, check=False).returncode
-    if status:
-        sys.exit(f"{Path(command[0]).stem} ended with exit status {status}.")
+def run(command: list[str], model: Path) -> None:
+    """Run a program, and stop at its errors. One about a licence may pass, and Feko then goes on.
+
+    Its output is passed on: antray looks there for licence denials, fail_on and warn_on.
+    """
+    messages = []
+    with subprocess.Popen(
+        command,
+        cwd=model.parent,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as process:
+        for line in process.stdout or ():
+            print(line, end="", flush=True)
+            if MESSAGE.match(line):
+                messages.append(" ".join(line.split()))
+    if model.with_suffix(".out").is_file():  # a model can keep its messages off the screen
+        with model.with_suffix(".out").open(errors="replace") as listing:
+            for line in filter(MESSAGE.match, listing):
+                if (message := " ".join(line.split())) not in messages:
+                    messages.append(message)
+                    print(message, flush=True)
+    errors = [
+        message
+        for message in messages
+        if message.startswith("ERROR") and (FATAL.search(message) or "licen" not in message.lower())
+    ]
+    if errors or process.returncode:
+        ending = f"{Path(command[0]).stem} ended with exit status {process.returncode}."
+        sys.exit(" ".join([ending, *errors[:5]]))
 
 
 def exports(model: Path) -> list[Path]:
@@ -52,6 +84,7 @@ def exports(model: Path) -> list[Path]:
 
 def main() -> None:
     """Re-mesh with the design's values, solve, and pick the exported S-parameters."""
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     arguments = parse_arguments()
     model = arguments.model.resolve()
     if not model.is_file():
@@ -68,9 +101,9 @@ def main() -> None:
     design = json.loads(arguments.params.read_text(encoding="utf-8"))
     values = [f"-#{name}={value!r}" for name, value in design.items()]
     # With suspect geometry the mesher writes a model and reports an error: it is not solved.
-    run([mesher, model.name, *values], model.parent)
+    run([mesher, model.name, *values], model)
     parallel = ["-np", str(arguments.cores)] if arguments.cores > 1 else []
-    run([solver, model.stem, *parallel], model.parent)
+    run([solver, model.stem, *parallel], model)
 
     fresh = [path for path in exports(model) if copied.get(path) != path.stat().st_mtime_ns]
     request = re.escape(f"{model.stem}_{arguments.request}") + r"(\(\d+\))?"

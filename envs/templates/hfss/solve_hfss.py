@@ -8,9 +8,14 @@ from __future__ import annotations
 
 import argparse
 import json
+import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
+
+NOT_INSTALLED = 127  # as a shell says it: antray then blames the machine, not the design
+NO_LICENCE = "That is how PyAEDT may report a missing licence."
+FATAL = re.compile(r"execution error|terminated|unexpectedly", re.IGNORECASE)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -51,7 +56,7 @@ def export_gain(app: Any, solution: str, arguments: argparse.Namespace) -> None:
     """Write the realized gain in one direction over frequency, as gain.csv."""
     variations = app.available_variations.nominal_variation(dependent_params=False)
     variations.update(
-        Freq=["All"], Theta=[f"{arguments.theta:g}deg"], Phi=[f"{arguments.phi:g}deg"]
+        Freq=["All"], Theta=[f"{arguments.theta:.15g}deg"], Phi=[f"{arguments.phi:.15g}deg"]
     )
     report = app.post.create_report(
         expressions="dB(RealizedGainTotal)",
@@ -71,7 +76,7 @@ def export_gain(app: Any, solution: str, arguments: argparse.Namespace) -> None:
 def solve(app: Any, arguments: argparse.Namespace) -> None:
     """Check every name first, since solving takes minutes; then solve and export."""
     if not app.design_name:
-        sys.exit("HFSS opened no design. That is how PyAEDT may report a missing licence.")
+        sys.exit(f"HFSS opened no design. {NO_LICENCE}")
     # PyAEDT inserts an empty design for an unknown name, and picks any one of several.
     if not app.setup_names:
         sys.exit(f"The design '{app.design_name}' has no setup. Designs: {app.design_list}.")
@@ -81,55 +86,103 @@ def solve(app: Any, arguments: argparse.Namespace) -> None:
     sweep = choose("sweep", arguments.sweep, sweeps or ["LastAdaptive"])
     if arguments.sphere:
         choose("sphere", arguments.sphere, list(app.field_setup_names))
+    earlier = read_messages(app)
     set_variables(app, json.loads(arguments.params.read_text(encoding="utf-8")))
     # The log says "solved correctly" whatever happens, and solve_in_batch always returns True.
-    if not app.analyze(setup=setup, cores=arguments.cores):
+    solved = app.analyze(setup=setup, cores=arguments.cores)
+    check_messages(app, earlier)  # after its engine has died, HFSS still exports what it has
+    if not solved:
         sys.exit(f"HFSS could not solve '{setup}'.")
     result = Path(f"result.s{len(app.excitation_names)}p").resolve()
     # By default the data refers to port impedances that the file does not state.
     app.export_touchstone(
         setup=setup, sweep=sweep, output_file=str(result), renormalization=True, impedance=50
     )
+    check_messages(app, earlier)
     if not result.is_file():
         sys.exit(f"HFSS has no solution for '{setup} : {sweep}'.")
     if arguments.sphere:
         export_gain(app, f"{setup} : {sweep}", arguments)
 
 
-def print_messages(app: Any) -> None:
-    """Show HFSS's warnings and errors: antray looks for licence denials in this output."""
+def read_messages(app: Any) -> list[str]:
+    """HFSS's warnings and errors, each on one line."""
+    messages: list[str] = []
     try:
-        messages = list(app.odesktop.GetMessages("", "", 1))
+        messages += app.odesktop.GetMessages("", "", 1)
         messages += app.odesktop.GetMessages(app.project_name, app.design_name or "", 1)
     except Exception as error:  # the desktop may be gone, which must not hide why
-        messages = [f"HFSS's messages cannot be read: {error}"]
-    print("\n".join(dict.fromkeys(messages)), flush=True)
+        messages.append(f"HFSS's messages cannot be read: {error}")
+    return list(dict.fromkeys(" ".join(message.split()) for message in messages))
+
+
+def check_messages(app: Any, earlier: list[str]) -> None:
+    """Stop at an error of this design. One about a licence may pass, and HFSS then goes on."""
+    errors = [
+        message
+        for message in read_messages(app)
+        if re.search(r"\[(error|fatal)\]", message, re.IGNORECASE)
+        and (FATAL.search(message) or not (message in earlier or "licen" in message.lower()))
+    ]
+    if errors:
+        sys.exit(f"HFSS failed: {' '.join(errors)}")
+
+
+def not_installed(error: Exception) -> NoReturn:
+    """Stop in a way that tells antray that no design can be solved on this machine."""
+    print(f"HFSS or PyAEDT is not installed for {sys.executable}: {error}", file=sys.stderr)
+    sys.exit(NOT_INSTALLED)
+
+
+def start(project: Path, arguments: argparse.Namespace) -> Any:
+    """Open the project in a desktop of our own. If that fails, antray ends what was started."""
+    try:
+        from ansys.aedt.core import Hfss
+    except ImportError as error:
+        not_installed(error)
+    try:
+        return Hfss(
+            project=str(project),
+            design=arguments.design,
+            version=arguments.version,
+            non_graphical=True,
+            new_desktop=True,  # or designs that run side by side would share one
+            close_on_exit=True,
+            remove_lock=True,  # a lock on our copy can only be a stale one
+        )
+    except Exception as error:
+        reason = " ".join(f"{type(error).__name__}: {error}".split())
+        if re.search(r"not installed|specified version", reason, re.IGNORECASE):
+            not_installed(error)
+        # Waiting for a seat mends nothing that is wrong with the project's file.
+        file_fault = re.search(r"\blocked|corrupt|failed to open project", reason, re.IGNORECASE)
+        sys.exit(f"HFSS did not start ({reason}). {'' if file_fault else NO_LICENCE}".strip())
+
+
+def close(app: Any) -> None:
+    """Close the desktop. Trouble with that neither costs a result nor hides an earlier error."""
+    try:
+        app.release_desktop()
+    except Exception as error:
+        print(f"HFSS did not close: {error}", flush=True)
 
 
 def main() -> None:
-    """Open a desktop of our own, and always close it: it holds the licence."""
+    """Solve, and always close the desktop: it holds the licence."""
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     arguments = parse_arguments()
     project = arguments.project.resolve()
     if not project.is_file():  # PyAEDT would create an empty project
         sys.exit(f"There is no {arguments.project}. List it under 'files' in the study.")
     if Path.cwd().resolve() not in project.parents:  # solving saves the project
         sys.exit(f"{project} is not a copy. Name it by its path from the study's folder.")
-    from ansys.aedt.core import Hfss
-
-    app = Hfss(
-        project=str(project),
-        design=arguments.design,
-        version=arguments.version,
-        non_graphical=True,
-        new_desktop=True,  # or designs that run side by side would share one
-        close_on_exit=True,
-        remove_lock=True,  # a lock on our copy can only be a stale one
-    )
+    app = start(project, arguments)
     try:
         solve(app, arguments)
     finally:
-        print_messages(app)
-        app.release_desktop()
+        # antray looks here for licence denials, and for the study's fail_on and warn_on.
+        print("\n".join(read_messages(app)), flush=True)
+        close(app)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,14 @@ simulator:
   read: [result.s*p]
   # For gain, add --sphere=NAME (a far-field setup), --theta=0 and --phi=0 to `run`, and:
   # read: [result.s*p, {file: gain.csv, as: realized_gain}]
+  # Regular expressions for the solver's output. fail_on fails the design. warn_on keeps it, with
+  # the line as a warning; move a pattern to fail_on if such a design should never win.
+  fail_on:
+    - '(?i)completed with execution error|engine detected error'
+    - '(?i)\[error\].*(unexpectedly|out of memory|child process)'
+  warn_on:
+    - '(?i)(not|n.t|failed to) converge'       # adaptive passes, sweeps and iterative solvers
+    - "HFSS's messages cannot be read"
   timeout: 60 min         # a hung HFSS is then ended, and its licence comes back
   retries: 1
   keep: failed            # which work folders stay: none, failed or all

@@ -1,6 +1,7 @@
 """The templates run as they are; the commercial ones against stand-ins with the known faults."""
 
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 import antray
 from antray.core import InputError, Proposal, SimulationError
+from antray.licensing.denials import find_denial
 from antray.plugins import algorithm_type
 from envs.templates import template_files
 
@@ -148,6 +150,74 @@ def test_the_users_own_project_is_never_opened(bench, capfd, solver):
     with pytest.raises(SimulationError):
         bench.simulate(solver, (f"py, {name},", f"py, '{bench.folder / name}',"))
     assert "is not a copy" in capfd.readouterr().err
+
+
+def solve_start(bench, solver, says):
+    """The template's start design through the whole of antray, while the solver ``says`` this."""
+    bench.monkeypatch.setenv("STAND_IN_SAYS", says)
+    study = bench.write(solver)
+    with antray.Solver(study) as running:
+        return running.evaluate(study.problem(), Proposal(DESIGN))
+
+
+@pytest.mark.parametrize(
+    ("solver", "says", "quoted"),
+    [
+        ("hfss", "[error] Simulation completed with execution error on server: A.", "on server"),
+        ("hfss", "Project: antenna, [error] Port 1 has\nno conductor.", "has no conductor"),
+        ("cst", "ERROR Could not compute the preconditioner.", "preconditioner"),
+        ("feko", "ERROR  4673: Iterative solution of the system failed", "4673"),
+    ],
+)
+def test_an_error_fails_a_design_that_has_results(bench, solver, says, quoted):
+    assert quoted in solve_start(bench, solver, says).error
+
+
+@pytest.mark.parametrize(
+    ("solver", "says", "quoted"),
+    [
+        ("hfss", "[warning] Adaptive Passes did not converge based on specified criteria.", "Pass"),
+        ("cst", "WARNING Note that the steady state\nenergy criterion has not been met.", "energy"),
+        ("cst", "WARNING Mesh adaptation terminated because the maximum number of passes", "Mesh"),
+        ("feko", "WARNING 830: Maximum number of iterations reached without convergence", "830"),
+    ],
+)
+def test_an_unconverged_result_is_scored_with_a_warning(bench, solver, says, quoted):
+    result = solve_start(bench, solver, says)
+    assert not result.failed, result.error
+    assert any(quoted in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("solver", "says"),
+    [
+        ("hfss", "[error] The license is in use, trying again."),
+        ("cst", "INFO Mesh adaptation terminated because the desired accuracy limit is reached."),
+        ("feko", "ERROR 1: No licence is free, trying again"),
+    ],
+)
+def test_a_harmless_message_does_not_count(bench, solver, says):
+    result = solve_start(bench, solver, says)
+    assert not result.failed, result.error
+    assert not any(says[-20:] in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("solver", ["hfss", "cst"])
+def test_a_solver_that_does_not_start_may_lack_its_licence(bench, capfd, solver):
+    with pytest.raises(SimulationError):
+        bench.simulate(solver, fault="no start")
+    said = capfd.readouterr().err
+    assert "Traceback" not in said
+    assert find_denial(said, [])
+
+
+@pytest.mark.parametrize("solver", PROJECTS)
+def test_a_missing_solver_is_told_from_a_failed_design(bench, solver):
+    bench.write(solver)
+    (bench.folder / "params.json").write_text("{}")
+    command = [sys.executable, "-S", f"solve_{solver}.py", PROJECTS[solver], "params.json"]
+    bare = {**os.environ, "PYTHONPATH": "", "FEKO_HOME": "", "PATH": ""}
+    assert subprocess.run(command, cwd=bench.folder, env=bare, check=False).returncode == 127
 
 
 def test_hfss_gives_gain_and_ignores_a_stale_lock(bench):

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from stand_in_solver import DENIAL, FAULT, note, write_network
+from stand_in_solver import DENIAL, FAULT, SAYS, note, write_network
 
 
 def cadfeko_batch():
@@ -20,6 +20,7 @@ def runfeko():
     note(" ".join(["solved", *sys.argv[2:]]))
     if FAULT in ("denied", "crash"):
         sys.exit(DENIAL if FAULT == "denied" else 2)
+    Path(f"{sys.argv[1]}.out").write_text(f" {SAYS}\n")
     pre, fek = Path(f"{sys.argv[1]}.pre"), Path(f"{sys.argv[1]}.fek")
     if not fek.exists() or fek.stat().st_mtime < pre.stat().st_mtime:
         fek.write_text(pre.read_text())

@@ -5,6 +5,7 @@ from pathlib import Path
 
 FAULT = os.environ.get("STAND_IN_FAULT", "")
 DENIAL = "Licensed number of users already reached. FlexNet Licensing error:-4,132"
+SAYS = os.environ.get("STAND_IN_SAYS", "")  # while it solves, and yet gives a result
 SAVED_LENGTH = 30.0
 
 

@@ -1,11 +1,12 @@
 """A stand-in for CST's `cst.interface`, with the faults that its users report."""
 
-from stand_in_solver import DENIAL, FAULT, SAVED_LENGTH, note
+from stand_in_solver import DENIAL, FAULT, SAVED_LENGTH, SAYS, note
 
 
 class Model3D:
     def __init__(self):
         self.parameters = {"length": SAVED_LENGTH, "width": 38, "inset": 9}
+        self.messages = []
         self.built = SAVED_LENGTH
         self.solved = SAVED_LENGTH  # the project was saved with its results
 
@@ -23,6 +24,8 @@ class Model3D:
 
     def run_solver(self, timeout=None):
         note("solved")
+        if SAYS:
+            self.messages.append(dict(zip(("type", "text"), SAYS.split(" ", 1), strict=True)))
         if FAULT in ("denied", "crash"):
             raise RuntimeError("An error occurred while trying to execute run_solver")
         if not FAULT:
@@ -34,7 +37,7 @@ class Project:
         self.model3d = Model3D()
 
     def get_messages(self):
-        return [{"text": DENIAL, "type": "ERROR"}] if FAULT == "denied" else []
+        return [{"text": DENIAL, "type": "ERROR"}] if FAULT == "denied" else self.model3d.messages
 
     def close(self):
         pass
@@ -43,6 +46,8 @@ class Project:
 class DesignEnvironment:
     @staticmethod
     def new(options=None):
+        if FAULT == "no start":
+            raise RuntimeError("The design environment went away")
         note("started")
         return DesignEnvironment()
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from types import SimpleNamespace
 
-from stand_in_solver import DENIAL, FAULT, SAVED_LENGTH, note, write_network
+from stand_in_solver import DENIAL, FAULT, SAVED_LENGTH, SAYS, note, write_network
 
 
 class Variables:
@@ -49,6 +49,8 @@ class Hfss:
         note("started" if non_graphical and new_desktop else "shared a desktop")
         if Path(f"{project}.lock").exists() and not remove_lock:
             raise RuntimeError("Project is locked.")
+        if FAULT == "no start":
+            raise TypeError("argument of type 'NoneType' is not iterable")
         known = Path(project).exists() and design in (None, "Patch")  # else it makes an empty one
         self.project_name = Path(project).stem
         self.design_name = None if FAULT == "denied at start" else design or "Patch"
@@ -62,6 +64,8 @@ class Hfss:
         )
         self.post = Post()
         messages = [f"[error] {DENIAL}"] if FAULT.startswith("denied") else []
+        messages.append("[error] A library of materials was not found.")
+        self._messages = messages
         self.odesktop = SimpleNamespace(GetMessages=lambda project, design, level: messages)
         self._solved = None
 
@@ -71,6 +75,7 @@ class Hfss:
     def analyze(self, setup=None, cores=None):
         print(f"Design setup {setup} solved correctly")
         note(f"solved on {cores}")
+        self._messages += [SAYS] if SAYS else []
         if FAULT == "crash":
             raise RuntimeError("Failed to execute gRPC AEDT command: Analyze")
         if setup in self.setup_names and not FAULT:
