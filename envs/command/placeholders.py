@@ -79,8 +79,9 @@ def step_of(spec: str, variable: Variable) -> float | None:
     step = float(f"1e{power}")
     if largest > _FINEST * step:
         return None
-    if low == high or (variable.step and len(variable.multiples or ()) <= _LISTED):
-        values = [low] if low == high else [k * variable.step for k in variable.multiples or ()]  # type: ignore[operator]
+    multiples = variable.multiples or ()
+    if low == high or 0 < len(multiples) <= _LISTED:
+        values = [k * (variable.step or 0) for k in multiples] or [low]
         lost = [v for v in values if not math.isclose(float(written(v, spec)), v, rel_tol=1e-6)]
         if not lost:
             return None

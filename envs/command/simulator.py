@@ -30,6 +30,7 @@ from antray.core import (
 from antray.core.settings import listed
 from envs.command import model
 from envs.command.placeholders import fill, formats_in, names_in, step_of, written
+from envs.python_imports import imported_files
 from envs.readers import ResultFile, read_results
 
 PARAMS_FILE = "params.json"
@@ -108,6 +109,7 @@ class CommandSimulator(Simulator):
                 self._formats.setdefault(name, []).append(spec)
         self._arguments = [self._adopt(i) for i in range(1, len(self.settings.run))]
         self._local_program = self._find_local_program()
+        self._adopt_imports()
 
     def simulate(self, design: Design, folder: Path) -> Response:
         """Lay the model out in ``folder``, run the program there, and read its files."""
@@ -227,6 +229,22 @@ class CommandSimulator(Simulator):
         with _at("run", index):
             self._add_copy(target, path)
         return argument if path.is_relative_to(self.setup.folder) else f"{option}{equals}{target}"
+
+    def _adopt_imports(self) -> None:
+        """Make the modules that a script in ``run`` imports from beside it part of the model."""
+        folder = self.setup.folder
+        named = (model.locate(folder, name) for name in self.settings.run if name.endswith(".py"))
+        for script in named:
+            in_place = script in self._used_in_place
+            if not in_place and script not in self._copies.values():
+                continue
+            top = model.copy_name(folder, script).parent
+            with contextlib.suppress(InputError):  # a solver's own Python may be another dialect
+                for module in imported_files([script])[1:]:
+                    if in_place:
+                        self._used_in_place.append(module)
+                    elif module.is_relative_to(script.parent):
+                        self._add_copy(top / module.relative_to(script.parent).as_posix(), module)
 
     def _find_local_program(self) -> Path | PurePosixPath | None:
         """The program, if it is a file of the study: its copy's place, or else its own path."""
