@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -29,6 +30,9 @@ class History:
     def __init__(self, space: Space) -> None:
         self._space = space
         self.evaluations: list[Evaluation] = []  #: in the order told, failures included
+        #: What the budget counts: the designs that were expected, finished or not. A result that
+        #: came unasked, as an earlier search's does, is free.
+        self.spent = 0
         self._finished: dict[tuple[Fidelity, DesignKey], Evaluation] = {}
         self._pending: dict[tuple[Fidelity, DesignKey], Proposal] = {}
 
@@ -41,6 +45,14 @@ class History:
         """The evaluations that did not fail, in the order told."""
         return [e for e in self.evaluations if e.error is None and e.fidelity == fidelity]
 
+    def best(self, key: Callable[[Evaluation], Any] = attrgetter("rank")) -> Evaluation | None:
+        """The best design so far that could be the search's answer; the earliest of equals.
+
+        That is a high-fidelity design of this space, which an earlier search's may not be.
+        """
+        ranked = sorted(self.scored(), key=key)
+        return next((e for e in ranked if not self._space.fault(e.design)), None)
+
     def find(self, design: Design, fidelity: Fidelity = "high") -> Evaluation | None:
         """The result of this design, if there is one."""
         return self._finished.get((fidelity, self._space.key(design)))
@@ -52,7 +64,9 @@ class History:
 
     def expect(self, proposal: Proposal) -> None:
         """Note that ``proposal`` is being simulated."""
-        self._pending[proposal.fidelity, self._space.key(proposal.design)] = proposal
+        key = (proposal.fidelity, self._space.key(proposal.design))
+        self.spent += key not in self._pending
+        self._pending[key] = proposal
 
     def add(self, evaluation: Evaluation) -> None:
         """Note a result, asked for or not. A second result of one design is ignored."""
@@ -99,6 +113,11 @@ class Algorithm(ABC):
         self.budget = budget
         self.rng = np.random.default_rng(seed)
         self.history = History(problem.space)
+
+    @property
+    def budget_left(self) -> int:
+        """The simulations that the budget still has room for."""
+        return self.budget - self.history.spent
 
     @abstractmethod
     def propose(self) -> Proposal | None:
@@ -150,10 +169,14 @@ class Algorithm(ABC):
 
     def state(self) -> dict[str, Any]:
         """Everything but the history, as plain JSON."""
-        return {"rng": self.rng.bit_generator.state, "memory": self.memory()}
+        rng, spent = self.rng.bit_generator.state, self.history.spent
+        return {"rng": rng, "spent": spent, "memory": self.memory()}
 
     def load_state(self, state: Mapping[str, Any]) -> None:
-        """The inverse of ``state``."""
+        """The inverse of ``state``. An earlier release's has no count of what was spent."""
+        history = self.history
+        own = sum(e.proposal.stage != "reused" for e in history.evaluations) + len(history.pending)
+        history.spent = state.get("spent", own)
         self.rng.bit_generator.state = state["rng"]
         self.recall(state["memory"])
 

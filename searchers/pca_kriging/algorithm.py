@@ -77,7 +77,7 @@ class PCAKriging(LocalSearch):
             training = yield from self._sample(domain, plan)  # stage 4
             starts = yield from self._optimise_surrogate(domain, training)  # stage 5
             self.plan_run([*starts, *self._safeguards(domain)])
-            left = self.budget - len(self.history.evaluations) - len(kept["run"]["designs"])
+            left = self.budget_left - len(kept["run"]["designs"])
             kept["allowance"] = left - _CLOSING_ITERATIONS * (self.space.dimension + 1)
 
         allowance = kept["allowance"] if kept["run"]["number"] == 1 else math.inf

@@ -51,13 +51,13 @@ class ResponseAlgorithm(Algorithm):
     def propose(self) -> Proposal:
         """It never waits: pending designs only steer the proposal away from themselves."""
         archive, memory = self._archive, self._memory
-        if memory.inherited is None:
-            memory.inherited = len(self.history.evaluations)
         archive.update(self.history)
         if proposal := self._last_confirmation() or self._start() or self._first_sample():
             return proposal
         high = self._fidelity == "high"
-        course = Course(self.problem, self.settings, archive, memory, self.budget, self._left, high)
+        course = Course(
+            self.problem, self.settings, archive, memory, self.budget, self.budget_left, high
+        )
         course.follow(self.history)
         proposal = self._confirmation(course) or self._leave_if_stalled(course)
         return proposal or self._step(course) or self._any()
@@ -90,14 +90,8 @@ class ResponseAlgorithm(Algorithm):
         return {"frequency_hz": response.frequency_hz, **response.curves}
 
     @property
-    def _left(self) -> int:
-        """The simulations that the budget still has room for."""
-        own = len(self.history.evaluations) - (self._memory.inherited or 0)
-        return self.budget - own - len(self.history.pending)
-
-    @property
     def _fidelity(self) -> Fidelity:
-        last = 0 < self._left <= min(_LAST_HIGH, 1 + self.budget // 10)
+        last = 0 < self.budget_left <= min(_LAST_HIGH, 1 + self.budget // 10)
         return "high" if last else self._usual_fidelity
 
     def _start(self) -> Proposal | None:

@@ -46,7 +46,6 @@ class Memory:
 
     region: Region
     learnt: Hyperparameters = field(default_factory=Hyperparameters)
-    inherited: int | None = None  #: results of an earlier search, which the budget does not count
     judged: int = 0  #: results that the region has been told of
     penalty: float | None = None  #: the objective that a unit of violation costs
     descents: int = 0  #: that have ended, returns aside
@@ -61,6 +60,7 @@ class Memory:
     def from_json(cls, data: Mapping[str, Any]) -> Memory:
         """The inverse of ``dataclasses.asdict``."""
         saved = copy.deepcopy(dict(data))
+        saved.pop("inherited", None)  # an earlier release's
         return cls(Region(**saved.pop("region")), Hyperparameters(**saved.pop("learnt")), **saved)
 
 

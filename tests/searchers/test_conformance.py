@@ -11,6 +11,7 @@ import pytest
 
 from antray import plugins
 from antray.core import (
+    Algorithm,
     Curve,
     Expression,
     Goal,
@@ -30,6 +31,7 @@ WITHOUT_SURROGATE = {"pso"}
 NEEDS_A_SIZE = {"pca-kriging"}  # and so refuses a problem without one, or with a small budget
 # Long enough to get past the first sample, and for pca-kriging through all five stages.
 LENGTH = {"pca-kriging": 150, "pso": 60}
+TRIAL_LENGTH = {"pca-kriging": 150, "pso": 200}  # the others get 60 to near an optimum
 SETTINGS = {"tr-broyden": {"restarts": "always"}}  # else it converges before the tests end
 
 
@@ -95,14 +97,22 @@ def keys(proposals):
 
 
 def best(algorithm):
-    return min(algorithm.history.scored(), key=lambda evaluation: evaluation.rank)
+    return algorithm.history.best()
 
 
-def test_it_improves_on_a_smooth_problem_and_describes_its_surrogates(name):
-    algorithm = make(name, budget=LENGTH.get(name, 40))
-    proposals = drive(algorithm)
-    assert best(algorithm).violation < 1.5  # a random design's is about 9
-    records = [p.surrogate for p in proposals if p.surrogate]
+def every_kind_of_goal(size):
+    extra = [
+        Goal("vswr", Measure(Curve("vswr")), 1.6, 1),
+        Goal("flat", Measure(Curve("gain"), summary="ripple"), 0.5, 1),
+        Goal("dips", Measure(Curve("s11"), summary="resonances"), 1, -1, waived_below=-14),
+    ]
+    problem = make_problem(extra_goals=extra)
+    most_gain = Objective(Measure(Curve("gain")), -1, "mean")
+    return problem if size else Problem(problem.space, problem.goals, most_gain)
+
+
+def test_it_describes_its_surrogates(name):
+    records = [p.surrogate for p in drive(make(name)) if p.surrogate]
     assert bool(records) == (name not in WITHOUT_SURROGATE)
     for record in records:
         json.dumps(asdict(record), allow_nan=False)
@@ -161,37 +171,77 @@ def test_a_small_grid_is_never_repeated_and_ends_the_search(name):
     assert len(proposals) == 15 or name in NEEDS_A_SIZE
 
 
-def test_one_variable(name):
-    algorithm = make(name, make_problem([Variable("a", 0.8, 1.3)]))
-    drive(algorithm)
-    assert best(algorithm).goals_met
+def bowl(algorithm, proposal):
+    value = (proposal.design["x"] - 1) ** 2 + np.log10(proposal.design["y"]) ** 2
+    response = Response.of([0], {"value": [algorithm.problem.objective.sign * value]})
+    return algorithm.problem.evaluate(proposal, response)
 
 
-def test_every_kind_of_goal_and_a_measured_objective(name):
-    extra = [
-        Goal("vswr", Measure(Curve("vswr")), 1.6, 1),
-        Goal("flat", Measure(Curve("gain"), summary="ripple"), 0.5, 1),
-        Goal("dips", Measure(Curve("s11"), summary="resonances"), 1, -1, waived_below=-14),
-    ]
-    problem = make_problem(extra_goals=extra)
-    if name not in NEEDS_A_SIZE:
-        most_gain = Objective(Measure(Curve("gain")), -1, "mean")
-        problem = Problem(problem.space, problem.goals, most_gain)
-    algorithm = make(name, problem)
-    assert len(drive(algorithm)) >= 20
-    assert best(algorithm).violation < 4
+def scalar_problem(sign):
+    space = Space([Variable("x", -2, 3), Variable("y", 1e-3, 10, log=True)])
+    return Problem(space, (), Objective(Measure(Curve("value")), sign))
+
+
+# A problem, its solver, and the signed objective to get below. The optima are 2.724, -5.85, 1.021
+# and 0.
+TRIALS = {
+    "smooth": (make_problem, evaluate, 2.88),
+    "two fidelities": (lambda: make_problem(low_cost=0.1), evaluate, 2.88),
+    "every kind of goal": (lambda: every_kind_of_goal(size=True), evaluate, 2.88),
+    "a measured objective": (lambda: every_kind_of_goal(size=False), evaluate, -5.78),
+    "one variable": (lambda: make_problem([Variable("a", 0.8, 1.3)]), evaluate, 1.0225),
+    "a scalar to minimise": (lambda: scalar_problem(1), bowl, 0.01),
+    "a scalar to maximise": (lambda: scalar_problem(-1), bowl, 0.01),
+}
+
+
+def passes(trial, algorithm):
+    """Whether a high-fidelity design meets the goals, close to the optimum."""
+    _, solver, limit = TRIALS[trial]
+    drive(algorithm, evaluate=solver)
+    return best(algorithm) is not None and best(algorithm).rank < (0, limit)
+
+
+@pytest.mark.parametrize("trial", TRIALS)
+def test_it_gets_close_to_the_optimum(name, trial):
+    problem = TRIALS[trial][0]()
+    if name in NEEDS_A_SIZE and not problem.goals:
+        with pytest.raises(InputError, match="response"):
+            make(name, problem)
+    else:
+        assert passes(trial, make(name, problem, budget=TRIAL_LENGTH.get(name, 60)))
+
+
+class RandomSearch(Algorithm):
+    name = "random"
+
+    def propose(self):
+        return self.random_proposal()
+
+
+@pytest.mark.parametrize("trial", TRIALS)
+def test_random_search_does_not(trial):
+    searches = (RandomSearch(TRIALS[trial][0](), seed=seed, budget=60) for seed in range(20))
+    assert sum(passes(trial, search) for search in searches) <= 2
+
+
+def test_a_search_that_confirms_nothing_does_not():
+    class Unconfirmed(plugins.algorithm_type("response")):
+        def propose(self):
+            design = super().propose().design
+            known = not self.history.is_new(design, "low")
+            return (
+                self.random_proposal("random", "low") if known else Proposal(design, "low", "low")
+            )
+
+    algorithm = Unconfirmed(make_problem(low_cost=0.1), budget=40)
+    assert not passes("two fidelities", algorithm)
+    assert min(e.rank for e in algorithm.history.scored("low")) < (0, 2.88)
 
 
 def test_the_start_values_are_simulated_first(name):
     variables = [Variable("a", 0.8, 1.3, 0.9), Variable("b", 0, 2, 1.25), Variable("c", 1, 3, 2)]
     assert make(name, make_problem(variables)).ask().design == {"a": 0.9, "b": 1.25, "c": 2}
-
-
-def test_two_fidelities_end_with_a_confirmed_design(name):
-    algorithm = make(name, make_problem(low_cost=0.1))
-    drive(algorithm)
-    assert best(algorithm).fidelity == "high"
-    assert best(algorithm).violation < 4
 
 
 def test_designs_from_elsewhere_are_not_proposed_again(name):
@@ -247,22 +297,37 @@ def test_resuming_with_pending_designs_and_a_larger_budget(name):
     assert len(set(keys(earlier + later))) == len(earlier) + 8
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_scalar_is_a_whole_response(name, sign):
-    space = Space([Variable("x", -2, 3), Variable("y", 1e-3, 10, log=True)])
-    problem = Problem(space, (), Objective(Measure(Curve("value")), sign))
-    if name in NEEDS_A_SIZE:
-        with pytest.raises(InputError, match="response"):
-            make(name, problem)
-        return
+@pytest.mark.parametrize("earlier_release", [False, True])
+def test_designs_taken_over_on_a_resume_cost_no_budget(name, earlier_release):
+    algorithm = make(name)
+    drive(algorithm, 8)
+    state = algorithm.state()
+    if earlier_release:
+        del state["spent"]
+    for point in algorithm.space.sample(30, np.random.default_rng(9)):
+        algorithm.tell(evaluate(algorithm, Proposal(algorithm.space.design(point), "reused")))
+    algorithm = revived(name, algorithm, state)
+    assert algorithm.budget_left == algorithm.budget - 8
+    drive(algorithm, 3)
+    assert algorithm.budget_left == algorithm.budget - 11
 
-    def bowl(algorithm, proposal):
-        value = (proposal.design["x"] - 1) ** 2 + np.log10(proposal.design["y"]) ** 2
-        return problem.evaluate(proposal, Response.of([0], {"value": [sign * value]}))
 
-    algorithm = make(name, problem, budget=LENGTH.get(name, 36))
-    drive(algorithm, evaluate=bowl)
-    assert abs(best(algorithm).objective) < 0.25
+def test_response_ends_with_its_own_budget_when_designs_are_taken_over_on_a_resume():
+    algorithm = make("response", make_problem(low_cost=0.1), budget=30)
+    drive(algorithm, 8)
+    for point in algorithm.space.sample(30, np.random.default_rng(9)):
+        algorithm.tell(evaluate(algorithm, Proposal(algorithm.space.design(point), "reused")))
+    later = drive(revived("response", algorithm, algorithm.state(), 30, algorithm.problem), 22)
+    assert "finish" not in [proposal.stage for proposal in later[:-3]]
+    assert [proposal.fidelity for proposal in later[-3:]] == ["high"] * 3
+
+
+def test_pca_kriging_keeps_its_final_tuning_when_designs_are_taken_over():
+    plain, informed = make("pca-kriging"), make("pca-kriging")
+    for point in informed.space.sample(200, np.random.default_rng(9)):
+        design = informed.space.design(point)
+        informed.tell(informed.problem.failure(Proposal(design, "reused"), "no mesh"))
+    assert keys(drive(informed)) == keys(drive(plain))
 
 
 def test_the_last_surrogate_is_plain_arrays_that_predict(name, tmp_path):
