@@ -41,6 +41,10 @@ class InputError(AntrayError, ValueError):
         return f"{place}: {self.message}"
 
 
+class NodeError(InputError):
+    """This machine lacks what the simulator needs, such as its program. Another may have it."""
+
+
 class SimulationError(AntrayError):
     """One design could not be simulated or scored. The search goes on without it."""
 
