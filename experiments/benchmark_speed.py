@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from antray.core import Array, Curve, Goal, Measure, Problem, Proposal, Response, Space, Variable
 from experiments.harness import RESULTS, table
-from searchers.response import ResponseAlgorithm, _gp
+from searchers.numerics import gp
+from searchers.response import ResponseAlgorithm
 
 #: Variables, ports, frequencies, and designs already simulated.
 CASES = ((45, 1, 11, 500), (45, 1, 11, 5000), (20, 4, 1001, 500), (45, 4, 1001, 500))
@@ -65,7 +66,7 @@ def _likelihood_seconds(designs: int = 60, variables: int = 23, outputs: int = 6
     torch.set_num_threads(1)
     rng = np.random.default_rng(0)
     points, values = rng.random((designs, variables)), rng.normal(size=(designs, outputs))
-    theta, kernels = _gp.default_theta(points), gpytorch.kernels
+    theta, kernels = gp.default_theta(points), gpytorch.kernels
     smooth = kernels.MaternKernel(2.5, ard_num_dims=variables)
     kernel = (smooth + kernels.LinearKernel() + kernels.ConstantKernel()).double()
     noise, x = gpytorch.likelihoods.GaussianLikelihood().double(), torch.tensor(points)
@@ -77,7 +78,7 @@ def _likelihood_seconds(designs: int = 60, variables: int = 23, outputs: int = 6
         (energy + log_determinant).backward()
 
     def ours() -> None:
-        _gp.negative_log_likelihood(theta, points, values)
+        gp.negative_log_likelihood(theta, points, values)
 
     seconds = []
     for evaluate in (ours, theirs):

@@ -28,7 +28,7 @@ from antray.core import (
     Variable,
 )
 from experiments import _sadea, harness
-from searchers.sadea import SADEA, SBSADEA, TRSADEA, _kriging, _reference_gp
+from searchers.sadea import SADEA, SBSADEA, TRSADEA, kriging, reference_gp
 
 GOALS = 12
 FREQUENCY = np.linspace(0, 1, 21)
@@ -95,11 +95,11 @@ def proposal_times() -> str:
 
 
 def with_gpytorch(x: Array, y: Array, start: Array) -> None:
-    """As many gradients as ``Kriging.fit`` takes, and a prediction, for one batch of GPs."""
-    model = _reference_gp.build(x, y, start)
+    """As many gradients as ``KrigingBatch.fit`` takes, and a prediction, for one batch of GPs."""
+    model = reference_gp.build(x, y, start)
     likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
-    optimiser = torch.optim.Rprop(model.parameters(), _kriging.FIRST_STEP)
-    for _ in range(_kriging.STEPS):
+    optimiser = torch.optim.Rprop(model.parameters(), kriging.FIRST_STEP)
+    for _ in range(kriging.STEPS):
         optimiser.zero_grad()
         (-likelihood(model(*model.train_inputs), model.train_targets).sum()).backward()
         optimiser.step()
@@ -109,7 +109,7 @@ def with_gpytorch(x: Array, y: Array, start: Array) -> None:
 
 def with_kriging(x: Array, y: Array, start: Array) -> None:
     """The same work in the product's own GP."""
-    _kriging.Kriging.fit(x[None], y[None], start).predict(x[None, :1])
+    kriging.KrigingBatch.fit(x[None], y[None], start).predict(x[None, :1])
 
 
 def gp_times() -> str:
@@ -118,7 +118,7 @@ def gp_times() -> str:
     for count, dimension in ((132, 11), (36, 45)):
         x = rng.normal(size=(4 * dimension, dimension))
         y = np.sin(x @ rng.normal(size=(dimension, count)) / dimension**0.5)
-        start = np.tile(_kriging.prior(dimension)[0], (count, 1))
+        start = np.tile(kriging.prior(dimension)[0], (count, 1))
         theirs, ours = (
             min(timed(lambda: fit(x, y, start))[0] for _ in range(3))  # noqa: B023
             for fit in (with_gpytorch, with_kriging)

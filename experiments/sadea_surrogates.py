@@ -15,8 +15,8 @@ from scipy.stats import spearmanr
 import antray
 from antray.core import Array, Evaluation, Problem, Proposal
 from experiments import _sadea, harness
-from searchers.sadea import SADEA, TRSADEA, _bnn, _surrogates
-from searchers.sadea._outputs import Outputs
+from searchers.sadea import SADEA, TRSADEA, bnn, surrogates
+from searchers.sadea.outputs import Outputs
 
 SEEDS = (100, 101)  # not those of the searches that are compared
 #: After how many simulations a brood is recorded.
@@ -24,11 +24,11 @@ STAGES = {"dualband": range(30, 100, 12), "yagi6": range(50, 250, 36)}
 BNN = {"surrogate": "bnn", "fine_supervision": True}
 #: The settings, and the networks' likelihood noise.
 VARIANTS: dict[str, tuple[dict[str, Any], float]] = {
-    "GP per child": ({}, _bnn.NOISE),
-    "GP per cluster": ({"sharing": "adaptive"}, _bnn.NOISE),
-    "GP for all children": ({"sharing": "all"}, _bnn.NOISE),
-    "BNN, fine supervision": (BNN, _bnn.NOISE),
-    "BNN, without": ({"surrogate": "bnn"}, _bnn.NOISE),
+    "GP per child": ({}, bnn.NOISE),
+    "GP per cluster": ({"sharing": "adaptive"}, bnn.NOISE),
+    "GP for all children": ({"sharing": "all"}, bnn.NOISE),
+    "BNN, fine supervision": (BNN, bnn.NOISE),
+    "BNN, without": ({"surrogate": "bnn"}, bnn.NOISE),
     "BNN, fine supervision, noise 0.03": (BNN, 0.03),
     "BNN, fine supervision, noise 0.3": (BNN, 0.3),
 }
@@ -67,16 +67,16 @@ def quality(brood: Brood, settings: dict[str, Any]) -> tuple[float, float]:
     outputs = Outputs.of(problem, database, best, fine=algorithm.settings.fine_supervision)
     truth = outputs.observed(np.arange(len(history), len(database.points)))
     database.points = known  # the surrogates must not learn from the children
-    sets = _surrogates.training_sets(algorithm.settings, points, known, algorithm.rng)
+    sets = surrogates.training_sets(algorithm.settings, points, known, algorithm.rng)
     model, _ = algorithm._train(sets.rows, outputs, best)
-    mean, deviation = _surrogates.predict_children(model, points, sets.labels)
+    mean, deviation = surrogates.predict_children(model, points, sets.labels)
     correlation = spearmanr(*(outputs.ranks(points, values)[:, 0] for values in (mean, truth)))[0]
     return correlation, deviation.mean() / np.abs(mean - truth).mean()
 
 
 def means(recorded: Sequence[Brood], settings: dict[str, Any], noise: float) -> Array:
     """``quality`` over all broods. A constant prediction ranks nothing, and counts as zero."""
-    with _surrogates.one_thread(), mock.patch.object(_bnn, "NOISE", noise):
+    with surrogates.one_thread(), mock.patch.object(bnn, "NOISE", noise):
         return np.asarray(np.nan_to_num([quality(brood, settings) for brood in recorded]).mean(0))
 
 

@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from searchers._tune import (
+    from searchers.tune import (
         PCAKrigingSearch,
         PSOSearch,
         ResponseSearch,
@@ -33,4 +33,4 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'searchers' has no attribute '{name}'")
-    return getattr(importlib.import_module("searchers._tune"), name)
+    return getattr(importlib.import_module("searchers.tune"), name)

@@ -1,4 +1,4 @@
-"""Global miniaturisation by kriging in a PCA domain: paper [K] of ``searchers.trust_region``."""
+"""Global miniaturisation by kriging in a PCA domain: paper [K] of ``searchers.numerics``."""
 
 from searchers.pca_kriging.algorithm import PCAKriging
 

@@ -25,15 +25,15 @@ from antray.core import (
     SurrogateRecord,
 )
 from antray.core.algorithm import DEFAULT_BUDGET
+from searchers.numerics.curves import predicted_curves
+from searchers.numerics.penalty import PenaltyMerit, typical_size
+from searchers.numerics.script import Script, side_by_side
+from searchers.numerics.trust_region.local import LocalSearch
+from searchers.numerics.trust_region.region import RunLabel, TrustRegion, Variant
 from searchers.pca_kriging.domain import Domain
-from searchers.pca_kriging.kriging import Kriging, correlation
+from searchers.pca_kriging.kriging import CurveKriging, correlation
 from searchers.pca_kriging.optimum import surrogate_optimum
-from searchers.pca_kriging.plan import PCAKrigingSettings, Plan, check_suitable
-from searchers.trust_region.curves import predicted_curves
-from searchers.trust_region.local import LocalSearch
-from searchers.trust_region.merit import Merit, typical_size
-from searchers.trust_region.region import Label, TrustRegion, Variant
-from searchers.trust_region.script import Script, side_by_side
+from searchers.pca_kriging.settings import PCAKrigingSettings, StageSizes, check_suitable
 
 _CLOSING_ITERATIONS = 3  # the last of a budget, which go to meeting the goals
 _RESTART_SAMPLE = 8
@@ -63,8 +63,10 @@ class PCAKriging(LocalSearch):
     def search(self) -> Script[str]:
         kept = self.kept
         if "plan" not in kept:
-            kept["plan"] = asdict(Plan.within(self.budget, self.space.dimension, self.settings))
-        plan = Plan(**kept["plan"])
+            kept["plan"] = asdict(
+                StageSizes.within(self.budget, self.space.dimension, self.settings)
+            )
+        plan = StageSizes(**kept["plan"])
 
         if "domain" not in kept:
             observables = yield from self._observe(plan)  # stage 1
@@ -83,12 +85,12 @@ class PCAKriging(LocalSearch):
         allowance = kept["allowance"] if kept["run"]["number"] == 1 else math.inf
         yield from self.planned_run("5 final tuning: start", allowance)
         # Departure: the paper stops here, whether or not the goals are met.
-        while not ((best := self.best_known()) and best.goals_met):
+        while not ((best := self.history.best()) and best.goals_met):
             self.plan_run(sample=_RESTART_SAMPLE)
             yield from self.planned_run("5 final tuning: start")
         return "converged"
 
-    def _observe(self, plan: Plan) -> Script[list[Evaluation]]:
+    def _observe(self, plan: StageSizes) -> Script[list[Evaluation]]:
         """Section 2.3: N1 random designs, least violation first; more if too many fail."""
         designs = self._random_designs(plan.observables)
         scored: list[Evaluation] = []
@@ -101,13 +103,15 @@ class PCAKriging(LocalSearch):
             raise SearchExhausted("exhausted")
         return sorted(scored, key=lambda evaluation: evaluation.rank)
 
-    def _miniaturise(self, observables: list[Evaluation], plan: Plan) -> Script[list[Evaluation]]:
+    def _miniaturise(
+        self, observables: list[Evaluation], plan: StageSizes
+    ) -> Script[list[Evaluation]]:
         """Eq. 3 from the N2 best observables, side by side; the results, least merit first.
 
         Departure: the stage's simulations are capped. When the cap leaves no iteration for every
         run, those of least merit go on.
         """
-        merit, label = self._merit(), Label("2 miniaturisation", self._coarse)
+        merit, label = self._merit(), RunLabel("2 miniaturisation", self._coarse)
         relaxed = self.settings.model_copy(update={"tolerance": self.settings.coarse_tolerance})
         runs = [
             TrustRegion(self.space, merit, e, relaxed, label) for e in observables[: plan.starts]
@@ -150,7 +154,7 @@ class PCAKriging(LocalSearch):
         )
         self._announce("3 PCA domain", record)
 
-    def _sample(self, domain: Domain, plan: Plan) -> Script[list[Evaluation]]:
+    def _sample(self, domain: Domain, plan: StageSizes) -> Script[list[Evaluation]]:
         """Section 2.4: N4 Latin hypercube designs of the domain, at high fidelity."""
         z = domain.coordinates.sample(plan.samples, self.generator(4))
         designs = map(self.space.design, domain.allowed_points(z, self.space))
@@ -164,7 +168,7 @@ class PCAKriging(LocalSearch):
         if len(training) < 2:
             return []
         started, merit = time.process_time(), self._merit()
-        self.surrogate = kriging = Kriging(training)
+        self.surrogate = kriging = CurveKriging(training)
         point = surrogate_optimum(kriging, domain, merit, self.settings)
         values, objective = merit.forecast(point, kriging(point))
         record = SurrogateRecord(
@@ -209,7 +213,7 @@ class PCAKriging(LocalSearch):
         """Section 2.6: the final tuning, with every column by finite differences."""
         merit = self._merit()
         start = min(candidates, key=merit.of)
-        label, variant = Label("5 final tuning"), Variant(impatient=True)
+        label, variant = RunLabel("5 final tuning"), Variant(impatient=True)
         return TrustRegion(self.space, merit, start, self.settings, label, variant)
 
     @classmethod
@@ -220,8 +224,10 @@ class PCAKriging(LocalSearch):
             snapshot, correlation(points, snapshot["sites"], snapshot["lengths"])
         )
 
-    def _merit(self) -> Merit:
-        return Merit(self.problem, self.kept["size"], self.settings.beta, self.settings.margin)
+    def _merit(self) -> PenaltyMerit:
+        return PenaltyMerit(
+            self.problem, self.kept["size"], self.settings.beta, self.settings.margin
+        )
 
     def _random_designs(self, count: int) -> Iterator[Design]:
         """The study's start values, then Latin hypercubes of ``count``, without repeats."""

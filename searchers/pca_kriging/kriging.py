@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from antray.core import Array, Evaluation, Response
-from searchers.trust_region.curves import CurveModel, Curves, modelled
+from searchers.numerics.curves import CurveModel, Curves, modelled
 
 _LIKELIHOOD_COMPONENTS = 8  # of the responses; the likelihood of thousands would be slow
 
@@ -26,7 +26,7 @@ def correlation(points: Array, sites: Array, lengths: Array) -> Array:
     return np.asarray(flat.reshape(*points.shape[:-1], len(sites)))
 
 
-class Kriging:
+class CurveKriging:
     """A model of the curves of two or more scored designs."""
 
     def __init__(self, training: Sequence[Evaluation]) -> None:

@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from antray.core import Array, Evaluation, Proposal
+from searchers.numerics.penalty import PenaltyMerit
+from searchers.numerics.trust_region.region import RunLabel, TrustRegion
 from searchers.pca_kriging.domain import Domain
-from searchers.pca_kriging.kriging import Kriging
-from searchers.pca_kriging.plan import PCAKrigingSettings
-from searchers.trust_region.merit import Merit
-from searchers.trust_region.region import Label, TrustRegion
+from searchers.pca_kriging.kriging import CurveKriging
+from searchers.pca_kriging.settings import PCAKrigingSettings
 
 _CHUNK = 512  # grid points predicted at once, which bounds the memory for long curves
 _MOST_ITERATIONS = 50
 
 
 def surrogate_optimum(
-    kriging: Kriging, domain: Domain, merit: Merit, settings: PCAKrigingSettings
+    kriging: CurveKriging, domain: Domain, merit: PenaltyMerit, settings: PCAKrigingSettings
 ) -> Array:
     """x_g, an allowed point: the best of the grid (eqs. 4 and 5), refined by trust region."""
     space, coordinates = merit.problem.space, domain.coordinates
@@ -44,7 +44,7 @@ def surrogate_optimum(
         # The model has no noise, and the optimum is within a cell of the start.
         exact = {"difference": 1e-4, "region": min(1 / settings.grid, 0.5), "penalty": "fixed"}
         region = TrustRegion(
-            coordinates, in_domain, start, settings.model_copy(update=exact), Label("surrogate")
+            coordinates, in_domain, start, settings.model_copy(update=exact), RunLabel("surrogate")
         )
         for _ in range(_MOST_ITERATIONS):
             iteration = region.iterate()

@@ -1,5 +1,5 @@
 """``response``: model the whole response, and apply the goals to the prediction."""
 
-from searchers.response._algorithm import ResponseAlgorithm
+from searchers.response.algorithm import ResponseAlgorithm
 
 __all__ = ["ResponseAlgorithm"]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from searchers.response._edges import Aversion, freed, reluctance
+from searchers.response.edges import Aversion, freed, reluctance
 
 POINTS = arrays(float, (3, 4), elements=st.floats(0, 1))
 

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 
 from antray.core import Curve, Goal, Measure, Problem, Proposal, Response, Space, Variable
-from searchers.response import _gp
-from searchers.response._failures import FailureModel
-from searchers.response._merit import violation
-from searchers.response._surrogate import Part, Surrogate, key_frequencies, split_response
-from searchers.response._warps import warp_for
+from searchers.numerics import gp
+from searchers.response.failures import FailureModel
+from searchers.response.merit import violation
+from searchers.response.surrogate import Part, Surrogate, key_frequencies, split_response
+from searchers.response.warps import warp_for
 
 
 def sample(d, seed=0):
     rng = np.random.default_rng(seed)
     points = rng.uniform(-0.5, 0.5, (18, d))
     outputs = np.sin(points @ rng.normal(size=(d, 3)) * 3)
-    theta = _gp.default_theta(points)
+    theta = gp.default_theta(points)
     theta[-1] = -5
     return points, outputs - outputs.mean(axis=0), theta + 0.3 * rng.normal(size=len(theta))
 
@@ -30,7 +30,7 @@ def oracle(theta, points, column):
             mean = torch.zeros(len(z), dtype=z.dtype)
             return gpytorch.distributions.MultivariateNormal(mean, self.kernel(z))
 
-    z = torch.tensor(points @ _gp.metric(theta, points.shape[1]))
+    z = torch.tensor(points @ gp.metric(theta, points.shape[1]))
     model = Model(z, torch.tensor(column), gpytorch.likelihoods.GaussianLikelihood())
     kernels = gpytorch.kernels
     smooth, linear, constant = (
@@ -41,7 +41,7 @@ def oracle(theta, points, column):
     model.kernel = smooth + linear + constant
     model.double()
     linear.variance, model.likelihood.noise = torch.tensor(np.exp(theta[-2:]))
-    smooth.lengthscale, constant.constant = torch.tensor([1.0, _gp.OFFSET], dtype=torch.double)
+    smooth.lengthscale, constant.constant = torch.tensor([1.0, gp.OFFSET], dtype=torch.double)
     return model, z
 
 
@@ -51,10 +51,10 @@ def test_the_posterior_is_gpytorchs(d):
 
     points, outputs, theta = sample(d)
     queries = sample(d, seed=1)[0]
-    posterior = _gp.Posterior(theta, points)
+    posterior = gp.Posterior(theta, points)
     weights, deviation = posterior.at(queries)
     model, _ = oracle(theta, points, outputs[:, 0])
-    expected = model.eval()(torch.tensor(queries @ _gp.metric(theta, d)))
+    expected = model.eval()(torch.tensor(queries @ gp.metric(theta, d)))
     mean = weights @ posterior.whitened(outputs)[:, 0]
     np.testing.assert_allclose(mean, expected.mean.detach(), atol=1e-6)
     np.testing.assert_allclose(deviation, expected.stddev.detach(), atol=1e-6)
@@ -67,7 +67,7 @@ def test_the_likelihood_is_gpytorchs_with_the_variance_profiled_out():
     parts = covariance.inv_quad_logdet(model.train_targets[:, None], logdet=True)
     energy, log_determinant = (part.item() for part in parts)
     expected = ((len(points) - 1) * np.log(energy) + log_determinant) / 2
-    assert _gp.negative_log_likelihood(theta, points, outputs[:, :1])[0] == pytest.approx(expected)
+    assert gp.negative_log_likelihood(theta, points, outputs[:, :1])[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("d", [1, 4, 15])
@@ -75,25 +75,25 @@ def test_the_likelihoods_gradient(d):
     points, outputs, theta = sample(d)
 
     def value(theta):
-        return _gp.negative_log_likelihood(theta, points, outputs)[0]
+        return gp.negative_log_likelihood(theta, points, outputs)[0]
 
     steps = 1e-5 * np.eye(len(theta))
     expected = [(value(theta + step) - value(theta - step)) / 2e-5 for step in steps]
-    found = _gp.negative_log_likelihood(theta, points, outputs)[1]
+    found = gp.negative_log_likelihood(theta, points, outputs)[1]
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_fitting_finds_the_variable_that_matters():
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (40, 5))
-    theta = _gp.fit(_gp.default_theta(points), points, np.sin(8 * points[:, 2:3]), 1, 50)
-    sensitivity = np.linalg.norm(_gp.metric(theta, 5), axis=1)
+    theta = gp.fit(gp.default_theta(points), points, np.sin(8 * points[:, 2:3]), 1, 50)
+    sensitivity = np.linalg.norm(gp.metric(theta, 5), axis=1)
     assert sensitivity[2] > 4 * np.delete(sensitivity, 2).max()
 
 
 def test_a_pending_point_lowers_the_deviation_and_leaves_the_mean():
     points, _, theta = sample(4)
     pending = np.full((1, 4), 0.6)
-    before, after = (_gp.Posterior(theta, points, p).at(pending) for p in (None, pending))
+    before, after = (gp.Posterior(theta, points, p).at(pending) for p in (None, pending))
     np.testing.assert_allclose(after[0], before[0], atol=1e-9)
     assert after[1] < 0.25 * before[1]
 

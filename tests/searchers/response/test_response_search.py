@@ -24,7 +24,7 @@ from antray.core import (
     Variable,
 )
 from searchers.response import ResponseAlgorithm
-from searchers.response._region import Region
+from searchers.response.region import Region
 
 BAND = np.linspace(0.98e9, 1.02e9, 5)
 MATCH = Goal("match", Measure(Curve("s11")), -15, 1)

@@ -8,11 +8,11 @@ import pytest
 import torch
 from scipy.interpolate import RBFInterpolator
 
-from searchers.sadea import _bnn, _kriging, _reference_gp
-from searchers.sadea._bnn import Networks
-from searchers.sadea._kriging import Kriging
-from searchers.sadea._model import Scale, batches
-from searchers.sadea._rbf import CubicRBF
+from searchers.sadea import bnn, kriging, reference_gp
+from searchers.sadea.batch import Scale, batches
+from searchers.sadea.bnn import NetworkBatch
+from searchers.sadea.kriging import KrigingBatch
+from searchers.sadea.rbf import CubicRBF
 
 
 def function(x):
@@ -27,21 +27,21 @@ def data(sets=2, size=24, seed=0):
 
 
 def prior_start():
-    return np.tile(_kriging.prior(3)[0], (2, 1))
+    return np.tile(kriging.prior(3)[0], (2, 1))
 
 
 def fit(kind, x, y):
     if kind == "gp":
-        return Kriging.fit(x, y, np.tile(_kriging.prior(x.shape[2])[0], (y.shape[2], 1)))
+        return KrigingBatch.fit(x, y, np.tile(kriging.prior(x.shape[2])[0], (y.shape[2], 1)))
     if kind == "bnn":
-        return Networks.fit(x, y, np.random.default_rng(0))
+        return NetworkBatch.fit(x, y, np.random.default_rng(0))
     return CubicRBF.fit(x[0], y[0])
 
 
 def gpytorch_twin(inputs, outputs, hyperparameters):
     """GPyTorch's GP with the same hyperparameters, at the mean and variance of SB (4) and (6)."""
-    system = _kriging._System(*map(torch.tensor, (hyperparameters, inputs[None], outputs.T)))
-    twin = _reference_gp.build(inputs, outputs, hyperparameters)
+    system = kriging._System(*map(torch.tensor, (hyperparameters, inputs[None], outputs.T)))
+    twin = reference_gp.build(inputs, outputs, hyperparameters)
     twin.mean_module.constant = system.mu[:, 0]
     twin.covar_module.outputscale = system.variance[:, 0]
     twin.likelihood.noise = system.variance * system.nugget
@@ -69,7 +69,10 @@ def test_ordinary_kriging_is_gpytorchs_gp_with_an_unknown_constant():
     model, points = fit("gp", x, y), 2 * data(size=5, seed=1)[0]
     mean, deviation = model.predict(points)
     for index, output in np.ndindex(2, 2):
-        scale, hyperparameters = Scale.of_inputs(x[index]), model.hyperparameters[index, [output]]
+        scale, hyperparameters = (
+            Scale.of_inputs(x[index]),
+            model.hyperparameters[index, [output]],
+        )
         system, twin = gpytorch_twin(scale.apply(x[index]), y[index][:, [output]], hyperparameters)
         vague = gpytorch.kernels.ConstantKernel().double()
         vague.constant = 1e6 * system.variance[0, 0]
@@ -83,8 +86,8 @@ def test_ordinary_kriging_is_gpytorchs_gp_with_an_unknown_constant():
 
 def test_botorch_and_the_batched_steps_both_find_the_idle_variable():
     x, y = data(1)
-    by_botorch = _reference_gp.fit_hyperparameters(x[0], y[0], prior_start())
-    by_steps = Kriging.fit(x, y, prior_start()).hyperparameters[0]
+    by_botorch = reference_gp.fit_hyperparameters(x[0], y[0], prior_start())
+    by_steps = KrigingBatch.fit(x, y, prior_start()).hyperparameters[0]
     for found in (by_botorch, by_steps):
         assert found[0, 2] < found[0, :2].min() - 1
 
@@ -92,7 +95,7 @@ def test_botorch_and_the_batched_steps_both_find_the_idle_variable():
 def test_a_constant_output_keeps_its_starting_hyperparameters():
     x, y = data(1)
     y[..., 0] = 7
-    found = _reference_gp.fit_hyperparameters(x[0], y[0], prior_start())
+    found = reference_gp.fit_hyperparameters(x[0], y[0], prior_start())
     assert np.array_equal(found[0], prior_start()[0])
     assert not np.allclose(found[1], prior_start()[1])
 
@@ -107,7 +110,7 @@ def test_the_networks_loss_and_gradient_are_those_of_autograd():
     counts = [math.prod(shape) for shape in shapes]
     posterior = torch.stack([0.5 * normal(2, sum(counts)), normal(2, sum(counts)) - 3])
     draw, inputs, outputs = normal(sum(counts)), normal(2, 3, 9), normal(2, 2, 9)
-    loss, gradient = _bnn.loss_gradient(posterior, draw, inputs, outputs)
+    loss, gradient = bnn.loss_gradient(posterior, draw, inputs, outputs)
 
     distribution, linear = torch.distributions.Normal, torch.nn.functional.linear
     mean, log_deviation = posterior.requires_grad_()
@@ -117,7 +120,7 @@ def test_the_networks_loss_and_gradient_are_those_of_autograd():
     for weights, x, y in zip(mean + log_deviation.exp() * draw, inputs, outputs, strict=True):
         w = [piece.view(shape) for piece, shape in zip(weights.split(counts), shapes, strict=True)]
         predicted = linear(linear(linear(x.T, *w[:2]).relu(), *w[2:4]).relu(), *w[4:])
-        likelihood = distribution(predicted, _bnn.NOISE)
+        likelihood = distribution(predicted, bnn.NOISE)
         expected = expected - (likelihood.log_prob(y.T) - likelihood.log_prob(predicted)).sum()
     expected.backward()
     assert float(loss) == pytest.approx(expected.item())
@@ -132,7 +135,7 @@ def test_each_network_learns_its_own_set_and_training_stops_early():
     error = np.abs(mean - function(points) * [[[1]], [[-1]]]).mean(axis=1)
     assert np.all(error < 0.25 * y.std(axis=1))
     assert np.all(model.predict(points + 4)[1].mean(axis=1) > deviation.mean(axis=1))
-    assert model.steps.max() < _bnn.MOST_STEPS
+    assert model.steps.max() < bnn.MOST_STEPS
 
 
 def test_the_rbf_is_scipys():
@@ -158,7 +161,7 @@ def test_awkward_data_gives_finite_predictions(kind):
 def test_splitting_a_batch_to_save_memory_changes_no_gp(monkeypatch):
     x, y = data(5)
     whole = fit("gp", x, y).predict(x + 0.1)
-    monkeypatch.setattr(_kriging, "_BATCH_NUMBERS", 2000)
+    monkeypatch.setattr(kriging, "_BATCH_NUMBERS", 2000)
     np.testing.assert_allclose(fit("gp", x, y).predict(x + 0.1), whole, rtol=1e-6)
 
 

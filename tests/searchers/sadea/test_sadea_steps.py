@@ -18,12 +18,12 @@ from antray.core import (
     Space,
     Variable,
 )
-from searchers.sadea import _rbf, _sharing
-from searchers.sadea._database import Database
-from searchers.sadea._evolution import breed, has_converged
-from searchers.sadea._outputs import Outputs, resonances
-from searchers.sadea._prescreening import Prescreener
-from searchers.sadea._schedule import LocalSchedule
+from searchers.sadea import rbf, sharing
+from searchers.sadea.database import Database
+from searchers.sadea.evolution import breed, has_converged
+from searchers.sadea.outputs import Outputs, resonances
+from searchers.sadea.prescreening import Prescreener
+from searchers.sadea.schedule import LocalSchedule
 
 LOW = Goal("low", Measure(Curve("level")), 0, 1)
 
@@ -140,13 +140,13 @@ def test_the_bound_decides_when_the_predicted_best_adds_little_diversity(
 
 
 def test_every_child_trains_on_its_nearest_designs():
-    sets = _sharing.per_child(np.array([[0.9], [7.2]]), np.arange(10.0)[:, None], 3)
+    sets = sharing.per_child(np.array([[0.9], [7.2]]), np.arange(10.0)[:, None], 3)
     assert sets.rows.tolist() == [[0, 1, 2], [6, 7, 8]]
 
 
 def test_a_shared_set_ranks_by_appearances_then_by_distance_to_the_centroid():
     known, children = np.arange(10.0)[:, None], np.array([[1.1], [1.2], [5.1]])
-    sets = _sharing.per_cluster(children, known, 4, 1, np.random.default_rng(0))
+    sets = sharing.per_cluster(children, known, 4, 1, np.random.default_rng(0))
     assert sets.rows.tolist() == [[2, 3, 1, 0]]  # 4 and 5 are as near, but serve one child only
 
 
@@ -158,7 +158,7 @@ def test_clusters_are_added_until_their_training_sets_enclose_them(groups, limit
     # Designs lie round each group, and thickly at the middle of any two or three groups.
     middles = [np.mean(some, axis=0) for k in (2, 3) for some in itertools.combinations(centres, k)]
     known = np.vstack([place + 0.05 * rng.normal(size=(8, 2)) for place in [*centres, *middles]])
-    sets = _sharing.per_cluster(children, known, 24 if groups > 1 else 8, limit, rng)
+    sets = sharing.per_cluster(children, known, 24 if groups > 1 else 8, limit, rng)
     assert len(sets.rows) == len(set(sets.labels)) == clusters
 
 
@@ -193,5 +193,5 @@ def test_sqp_finds_the_models_best_allowed_point(rules, objective, offset, expec
     points = np.array(list(itertools.product(np.linspace(0, 1, 9), repeat=2)))
     levels = offset + np.square(points - (0.55, 0.47)).sum(axis=1, keepdims=True)
     outputs = outputs_of(Problem(square(*rules), [LOW], objective), points, levels)
-    model = _rbf.CubicRBF.fit(points, outputs.observed(np.arange(len(points))))
-    assert _rbf.minimise(model, outputs, np.array([0.2, 0.8])) == pytest.approx(expected, abs=3e-3)
+    model = rbf.CubicRBF.fit(points, outputs.observed(np.arange(len(points))))
+    assert rbf.minimise(model, outputs, np.array([0.2, 0.8])) == pytest.approx(expected, abs=3e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from antray.core import Curve, Goal, Measure, Space, Variable
-from searchers.trust_region.jacobian import (
+from searchers.numerics.trust_region.jacobian import (
     LinearModel,
     alignment_threshold,
     neighbours,

@@ -6,12 +6,12 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from antray.core import Curve, Goal, InputError, Measure, Objective, Variable
+from searchers.numerics.penalty import PenaltyMerit
 from searchers.pca_kriging import PCAKriging
 from searchers.pca_kriging.domain import Domain
-from searchers.pca_kriging.kriging import Kriging
+from searchers.pca_kriging.kriging import CurveKriging
 from searchers.pca_kriging.optimum import surrogate_optimum
-from searchers.pca_kriging.plan import PCAKrigingSettings, Plan
-from searchers.trust_region.merit import Merit
+from searchers.pca_kriging.settings import PCAKrigingSettings, StageSizes
 
 OPTIMUM = 2 * 8**0.5  # of the `box` problem
 VOLUME = Measure(Curve("volume"))
@@ -34,8 +34,8 @@ def test_five_stages_at_two_fidelities_end_on_the_optimum(box):
     assert numbers == sorted(numbers) and set(numbers) == {1, 2, 3, 4, 5}
     for number, evaluation in zip(numbers, algorithm.history.evaluations, strict=True):
         assert evaluation.fidelity == ("low" if number <= 2 else "high")
-    assert algorithm.best_known().goals_met
-    assert algorithm.best_known().objective == pytest.approx(OPTIMUM, rel=0.015)
+    assert algorithm.history.best().goals_met
+    assert algorithm.history.best().objective == pytest.approx(OPTIMUM, rel=0.015)
     assert record(algorithm, "kriging").metrics["relative_rms_error"] < 0.01
 
 
@@ -48,10 +48,10 @@ def test_the_runs_of_stage_2_go_side_by_side(box):
 
 def test_a_large_budget_gives_the_papers_sizes_and_any_budget_leaves_room_for_stage_5():
     settings = PCAKrigingSettings()
-    assert Plan.within(3000, 8, settings) == Plan(56, 20, 1800, 200)
+    assert StageSizes.within(3000, 8, settings) == StageSizes(56, 20, 1800, 200)
     for dimension in (1, 8, 45):
         for budget in range(15 * (dimension + 1), 5000, 37):
-            plan = Plan.within(budget, dimension, settings)
+            plan = StageSizes.within(budget, dimension, settings)
             left = budget - plan.observables - plan.miniaturisation - plan.samples
             assert left >= 2 * (dimension + 1) and plan.samples >= 4 and plan.starts >= 2
 
@@ -66,7 +66,7 @@ def test_a_larger_budget_keeps_the_stages_and_carries_on(box, stop):
     assert case.drive(resumed) == "converged"
     before, after = (Counter(stage_numbers(search)) for search in (whole, resumed))
     assert [after[number] for number in range(1, 5)] == [before[number] for number in range(1, 5)]
-    assert resumed.best_known().objective == pytest.approx(OPTIMUM, rel=0.015)
+    assert resumed.history.best().objective == pytest.approx(OPTIMUM, rel=0.015)
 
 
 def test_size_limits_confine_stage_1(box):
@@ -144,7 +144,7 @@ def test_kriging_and_its_error_agree_with_a_gaussian_process(bench):
     )
     problem, rng = case.problem(), np.random.default_rng(0)
     training = [case.evaluate(problem, point) for point in problem.space.sample(14, rng)]
-    model, data = Kriging(training), np.array([e.response.curves["volume"] for e in training])
+    model, data = CurveKriging(training), np.array([e.response.curves["volume"] for e in training])
 
     def oracle(kept, points):
         # Ordinary kriging is a Gaussian process whose constant has an unbounded variance.
@@ -164,8 +164,10 @@ def test_the_trust_region_refines_the_grids_optimum(box):
     case = box()
     problem, rng = case.problem(), np.random.default_rng(0)
     domain = Domain(np.full(3, 0.25), 0.25 * np.eye(3), np.full(3, 0.25), 1)
-    model = Kriging([case.evaluate(problem, p) for p in problem.space.sample(50, rng, 0, 0.5)])
-    point = surrogate_optimum(model, domain, Merit(problem, 6, 1e5, 0), PCAKrigingSettings(grid=2))
+    model = CurveKriging([case.evaluate(problem, p) for p in problem.space.sample(50, rng, 0, 0.5)])
+    point = surrogate_optimum(
+        model, domain, PenaltyMerit(problem, 6, 1e5, 0), PCAKrigingSettings(grid=2)
+    )
     found = case.evaluate(problem, point)  # the grid's best is 6.0, at a = b = c = 2
     assert found.objective == pytest.approx(OPTIMUM, rel=0.01)
     assert found.values[0] == pytest.approx(8, rel=0.01)

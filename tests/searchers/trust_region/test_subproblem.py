@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import linprog
 
 from antray.core import Curve, Expression, Goal, Measure, Objective, Response, Variable
-from searchers.trust_region.jacobian import LinearModel
-from searchers.trust_region.merit import Merit, typical_size
-from searchers.trust_region.subproblem import best_point
-from searchers.trust_region.terms import branches, goal_term
+from searchers.numerics.penalty import PenaltyMerit, typical_size
+from searchers.numerics.terms import branches, goal_term
+from searchers.numerics.trust_region.jacobian import LinearModel
+from searchers.numerics.trust_region.subproblem import best_point
 
 LEVEL, S11 = Measure(Curve("level")), Measure(Curve("s11"))
 
@@ -33,7 +33,7 @@ def solved(case, reach=0.2):
     model = LinearModel(case.evaluate(problem, centre))
     for column, axis in enumerate(np.eye(len(centre))):
         model.set_difference(column, case.evaluate(problem, centre + 0.1 * axis))
-    merit = Merit(problem, typical_size(problem, [model.centre]), 1e4, 0)
+    merit = PenaltyMerit(problem, typical_size(problem, [model.centre]), 1e4, 0)
     point = best_point(problem.space, merit, model, np.full(len(centre), reach))
     assert np.abs(point - centre).max() <= reach + 1e-9 and problem.space.allows(point)
     return point, lambda points: merit(points, model(points))
@@ -109,8 +109,8 @@ def test_the_merit_is_the_papers_for_a_footprint_of_300(bench):
         "area",
     )
     design = case.evaluate(problem := case.problem(), [0.25])
-    assert Merit(problem, 300, 1e4, 0).of(design) == pytest.approx(250 + 1e4 * 0.05**2)
-    assert Merit(problem, 300, 1e4, 0.01).of(design) == pytest.approx(250 + 1e4 * 0.06**2)
+    assert PenaltyMerit(problem, 300, 1e4, 0).of(design) == pytest.approx(250 + 1e4 * 0.05**2)
+    assert PenaltyMerit(problem, 300, 1e4, 0.01).of(design) == pytest.approx(250 + 1e4 * 0.06**2)
 
 
 @pytest.mark.parametrize("seed", range(8))

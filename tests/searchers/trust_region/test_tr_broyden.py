@@ -5,8 +5,8 @@ import pytest
 
 import antray
 from antray.core import Curve, Goal, InputError, Measure, Objective, Proposal, Response, Variable
+from searchers.numerics.trust_region import region
 from searchers.tr_broyden import TRBroyden
-from searchers.trust_region import region
 
 LEVEL = Measure(Curve("level"))
 OPTIMUM = 2 * 8**0.5  # of the `box` problem
@@ -64,7 +64,7 @@ def test_a_failed_difference_is_taken_from_the_other_side(bowl):
     assert [e.design["z"] for e in algorithm.history.evaluations[3:5]] == pytest.approx(
         [0.32, 0.28]
     )
-    assert algorithm.best_known().design["z"] == pytest.approx(0.1, abs=0.02)
+    assert algorithm.history.best().design["z"] == pytest.approx(0.1, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -75,8 +75,8 @@ def test_it_converges_on_a_design_that_meets_the_goals(box, settings):
     algorithm = case.start(TRBroyden, **settings)
     assert case.drive(algorithm) == "converged"
     assert "restart" not in stages(algorithm)
-    assert algorithm.best_known().goals_met
-    assert algorithm.best_known().objective == pytest.approx(OPTIMUM, rel=0.015)
+    assert algorithm.history.best().goals_met
+    assert algorithm.history.best().objective == pytest.approx(OPTIMUM, rel=0.015)
 
 
 def test_an_adaptive_penalty_rises_outside_the_goals_and_falls_inside(box):
@@ -136,7 +136,9 @@ def test_a_coarse_step_does_not_keep_the_other_variables_from_converging(bowl):
         Variable("z", 0, 0),
     ]
     algorithm = bowl(variables=variables).search(TRBroyden, restarts="never")
-    assert algorithm.best_known().design == pytest.approx({"x": 0.75, "y": 0.8, "z": 0}, abs=0.015)
+    assert algorithm.history.best().design == pytest.approx(
+        {"x": 0.75, "y": 0.8, "z": 0}, abs=0.015
+    )
 
 
 def test_a_resume_replays_the_current_run_only(bowl, monkeypatch):
@@ -164,13 +166,13 @@ def test_a_budget_without_room_for_a_step_is_refused(bowl):
 def test_it_meets_yagi6_on_the_real_solver_and_predicts_the_winner(tmp_path):
     study = antray.load_study("yagi6")
     algorithm = TRBroyden(problem := study.problem(), seed=1)
-    while not (algorithm.best_known() and algorithm.best_known().goals_met):
+    while not (algorithm.history.best() and algorithm.history.best().goals_met):
         assert len(algorithm.history.evaluations) < 155
         proposal = algorithm.ask()
         algorithm.tell(
             problem.evaluate(proposal, study.simulator.simulate(proposal.design, tmp_path))
         )
-    winner = algorithm.best_known()
+    winner = algorithm.history.best()
     predicted = TRBroyden.predict(algorithm.snapshot(), winner.point[None])
     curves = Response(predicted.pop("frequency_hz"), predicted)
     np.testing.assert_allclose(problem.values(curves)[0], winner.values, rtol=0.2)

@@ -1,0 +1,202 @@
+"""One step: fit the surrogate to the designs near a centre, and rank the points around it."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from antray.core import Array, Problem, SurrogateRecord
+from searchers.response.acquisition import Acquisition, constrained_optimum
+from searchers.response.archive import Archive
+from searchers.response.candidates import Box, allowed, candidates, descend, roundings
+from searchers.response.edges import freed, pinned
+from searchers.response.failures import FailureModel
+from searchers.response.merit import PROBE_PENALTY, Merit, signed_objective
+from searchers.response.settings import ResponseSettings
+from searchers.response.surrogate import Surrogate, key_frequencies, split_response
+
+_RESTART_CANDIDATES = 200
+_DOUBT = 6.0  # how much wider the draws become when none of them is hopeful
+
+
+@dataclass
+class Hyperparameters:
+    """What one step's fit hands to the next."""
+
+    kernels: dict[str, list[float]] = field(default_factory=dict)  #: each one's ``theta``
+    fitted_at: int = 0  #: the number of designs when the kernels were last fitted
+
+    def log_lengths(self, dimension: int) -> Array:
+        """``(d,)``: the mean over the kernels."""
+        thetas = list(self.kernels.values()) or [[0.0] * dimension]
+        return np.asarray(np.mean(thetas, axis=0)[:dimension])
+
+    def distances(self, points: Array, origin: Array) -> Array:
+        """``(n,)``: squared, in units of the length scales."""
+        return np.asarray((points - origin) ** 2 @ np.exp(-2 * self.log_lengths(len(origin))))
+
+    def nearest_first(self, points: Array, row: int) -> Array:
+        """The indices of ``points`` by their distance from the one at ``row``, which leads."""
+        distances = self.distances(points, points[row])
+        distances[row] = -1
+        return np.argsort(distances, kind="stable")
+
+
+def training_size(dimension: int) -> int:
+    """The most designs that a surrogate learns from."""
+    return int(min(30 + 7 * dimension, max(160, 2 * dimension)))
+
+
+class Step:
+    """The models behind one proposal, from the archive's ``rows``; the first is the centre."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: ResponseSettings,
+        archive: Archive,
+        rows: Array,
+        learnt: Hyperparameters,
+        failures: FailureModel | None,
+    ) -> None:
+        """Fit the surrogate, starting from what has been ``learnt``, and update that."""
+        self._began = time.perf_counter()
+        self._problem, self._settings, self._learnt = problem, settings, learnt
+        data = archive.responses(rows, key_frequencies(problem, archive.response(rows[0])))
+        parts = split_response(problem, settings.kernels == "shared")
+        thetas = {name: np.array(theta) for name, theta in learnt.kernels.items()}
+        self.surrogate = Surrogate(parts, archive.points[rows], data, thetas, settings.warp)
+        # Refit once a fifteenth of the training designs may be new.
+        if not thetas or 15 * (len(archive) - learnt.fitted_at) >= len(rows):
+            self.surrogate.fit(steps=8 if thetas else 30)
+            learnt.fitted_at = len(archive)
+        learnt.kernels = {name: theta.tolist() for name, theta in self.surrogate.thetas.items()}
+        self._failures = failures
+        self.price: float | None = None  #: of the goals, if ``around`` has found it
+
+    def aim(self, merit: Merit, ambition: float, pending: Array, rng: np.random.Generator) -> None:
+        """Seek to beat by ``ambition`` the centre's merit and what the ``pending`` will bring."""
+        surrogate = self.surrogate
+        normals = rng.standard_normal(((self._settings.draws + 1) // 2, len(surrogate.points)))
+        surrogate.condition(pending, np.vstack([normals, -normals]) if len(normals) else None)
+        # The centre's predicted merit, not its simulated one, which may owe something to noise.
+        known = np.vstack([surrogate.points[0], pending])
+        believed = merit(known, surrogate.predict(known))
+        self._ambition, self._known = ambition, known
+        self._merit, self._standing = merit, float(believed[0])
+        self._acquisition = Acquisition(surrogate, merit, believed.min() - ambition, self._failures)
+
+    def around(self, box: Box, rng: np.random.Generator) -> Array:
+        """Allowed points in the box, the most promising first."""
+        merit, centre = self._merit, self.surrogate.points[0]
+        points = candidates(self._problem.space, centre, box, rng)
+        if not len(points):
+            return points
+        if not self._settings.polish:
+            return self._ranked(self._acquisition, points, box, rng)
+        if self._problem.goals and merit.penalty and merit.seeks_objective:
+            return self._along_limits(points, box, merit.penalty, rng)
+        ranked = self._ranked(self._acquisition, points, box, rng)
+        if not self._ambition or self.gains(ranked[0])[1] >= self._ambition:
+            return ranked
+        # No draw gets far. Before the descent is given up, doubt the model and look further out.
+        self.surrogate.widen(_DOUBT)
+        distances = np.linalg.norm((points - centre) / (box[1] - box[0] + 1e-12), axis=1)
+        outer = points[distances >= np.median(distances)]
+        return self._ranked(self._acquisition, outer, box, rng, effort=2)
+
+    def _along_limits(
+        self, points: Array, box: Box, penalty: float, rng: np.random.Generator
+    ) -> Array:
+        """``around`` for an objective that presses designs against the goals' limits."""
+        merit, surrogate = self._merit, self.surrogate
+        optimum, self.price = constrained_optimum(surrogate, merit, box, self._settings.polish)
+        least = 0.3 * self._ambition
+        if not least or self.gains(optimum)[0] >= least:
+            ranked = self._ranked(self._acquisition, points, box, rng, optimum)
+            if not least or self.gains(ranked[0])[1] >= least:
+                return ranked
+        # The sure gain is small, or the risk of a violation outweighs it, and the search would only
+        # repeat the centre. Probe instead: take the ambition for granted, and violate the goals as
+        # little as possible.
+        level = self._standing - self._ambition
+        probe = replace(merit, penalty=PROBE_PENALTY * penalty, level=level)
+        target = probe(self._known, surrogate.predict(self._known)).min() / 2
+        return self._ranked(Acquisition(surrogate, probe, target, self._failures), points, box, rng)
+
+    def _ranked(
+        self,
+        acquisition: Acquisition,
+        points: Array,
+        box: Box,
+        rng: np.random.Generator,
+        hint: Array | None = None,
+        effort: int = 1,
+    ) -> Array:
+        """The candidates, and what gradient steps make of the best of them or of the ``hint``."""
+        space, costs = self._problem.space, acquisition.screen(points)
+        start = anchor = points[costs.argmin()]
+        if hint is not None and acquisition(hint[None])[0] < costs.min():
+            start = hint
+        if self._settings.polish:
+            polished = descend(
+                acquisition, space, start, box, effort * self._settings.polish, 3e-3 / effort**3
+            )[0]
+            near = roundings(space, polished, anchor, rng)
+            if len(near):
+                points, costs = np.vstack([near, points]), np.append(acquisition(near), costs)
+        return np.asarray(points[np.argsort(costs, kind="stable")])
+
+    def elsewhere(self, ends: Array, hop: bool, rng: np.random.Generator) -> Array:
+        """Allowed points far from the ``ends`` of earlier descents, the most promising first.
+
+        With ``hop`` they keep some of the best design's values, which may be partly right: most
+        of those that are off the edges if the goals are unmet, and otherwise about half.
+        """
+        space, best = self._problem.space, self.surrogate.points[0]
+        points = space.sample(_RESTART_CANDIDATES, rng, 0.05, 0.95)
+        if hop and self._merit.penalty is None and pinned(best).any():
+            points = allowed(space, freed(best, _RESTART_CANDIDATES, rng), best)
+        elif hop:
+            points = allowed(space, np.where(rng.random(points.shape) < 0.45, points, best), best)
+        if not len(points):
+            return points
+        gaps = np.min([self._learnt.distances(points, end) for end in ends], axis=0)
+        points = points[gaps >= np.median(gaps)]
+        return np.asarray(points[np.argsort(self._acquisition.screen(points), kind="stable")])
+
+    def gains(self, point: Array) -> tuple[float, float]:
+        """The gain in merit at ``point``: as predicted, and in the most hopeful draw."""
+        predicted = self._merit(point[None], self.surrogate.predict(point[None]))[0]
+        hoped = self._acquisition.merits(point[None]).min()
+        return self._standing - float(predicted), self._standing - float(hoped)
+
+    def record(self, point: Array, metrics: dict[str, float]) -> SurrogateRecord:
+        """The surrogate, and what it predicts for ``point``."""
+        problem, surrogate = self._problem, self.surrogate
+        response = surrogate.predict(point[None])
+        objective = None
+        if problem.objective:
+            objective = (
+                problem.objective.sign * signed_objective(problem, point[None], response).item()
+            )
+        hyperparameters = {}
+        for name, theta in surrogate.thetas.items():
+            *lengths, trend, noise = (float(f"{value:.3g}") for value in np.exp(theta))
+            hyperparameters[name] = {
+                "lengths": lengths[: len(point)],
+                "trend": trend,
+                "noise": noise,
+            }
+        return SurrogateRecord(
+            kind="gaussian process of the response",
+            models=len(surrogate.thetas),
+            training_designs=len(surrogate.points),
+            seconds=time.perf_counter() - self._began,
+            hyperparameters=hyperparameters,
+            predicted=problem.values(response)[0].tolist(),
+            predicted_objective=objective,
+            metrics=metrics,
+        )
