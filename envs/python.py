@@ -23,7 +23,7 @@ from antray.core import (
     SimulatorSettings,
     read_text,
 )
-from antray.errors import suggest
+from antray.errors import NodeError, suggest
 from envs.python_imports import MAX_SOURCE_BYTES, imported_files, module_files, parse_source
 
 # The short names that antray's own packages take. In the solver's process the user's come first.
@@ -134,7 +134,7 @@ class PythonSimulator(Simulator):
                 module = importlib.import_module(self._module)
             function: Callable[[Design], Any] = getattr(module, self._name)
         except ImportError as error:
-            raise InputError(
+            raise NodeError(
                 f"{self._module} cannot be imported: {error}. Install what it needs.",
                 key=("function",),
             ) from None

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from antray.core.bands import spans, too_coarse, uncovered
+from antray.core.checks import check_output
 from antray.core.evaluation import Evaluation, Fidelity, Proposal
 from antray.core.goals import Goal, Measure, Objective
-from antray.core.response import (
-    FREQUENCY_TOLERANCE,
-    Response,
-    gaps,
-    is_s_parameter,
-    merge_frequencies,
-)
+from antray.core.response import Response, is_s_parameter, merge_frequencies, with_frequencies
 from antray.core.space import Space
 from antray.core.types import Array
 from antray.core.units import format_band
@@ -106,6 +102,7 @@ class Problem:
         self.measures = [goal.measure for goal in goals]
         if objective and isinstance(objective.source, Measure):
             self.measures.append(objective.source)
+        self.band_ends: Array = np.unique([m.band for m in self.measures if m.band])
         self._layout: Layout | None = None
 
     @property
@@ -139,13 +136,12 @@ class Problem:
 
     def evaluate(self, proposal: Proposal, response: Response) -> Evaluation:
         """Score a simulator's response; ``SimulationError`` if it must not be scored."""
-        for measure in self.measures:
-            _check_coverage(measure, response)
+        unswept = [text for m in self.measures for text in self._check_coverage(m, response)]
+        read = {source.name for m in self.measures for source in m.sources(response.curves)}
+        response = check_output(response, read)
         layout = self._layout or self._first_layout(response)
         grid = layout.frequency_hz
-        # Without a declared grid, a peak between the first design's frequencies still counts.
-        own = () if self.frequency_hz is not None else (response.frequency_hz,)
-        judged = response.at(merge_frequencies([grid, *own]))
+        judged = response.at(merge_frequencies([grid, *self._own_frequencies(response)]))
         for measure in self.measures:
             _check_values(measure, judged, self._inside(measure, judged))
         if missing := layout.masks.keys() - response.curves.keys():
@@ -168,7 +164,48 @@ class Problem:
         point = self.space.point(proposal.design)
         rank = (violation, tie_break)
         scores = (tuple(values.tolist()), violation, objective, rank)
-        return Evaluation(proposal, point, on_grid, *scores, warnings=response.warnings)
+        doubts = (too_coarse(*scored, response) for scored in zip(self.goals, values, strict=True))
+        warnings = tuple(dict.fromkeys([*response.warnings, *unswept, *filter(None, doubts)]))
+        return Evaluation(proposal, point, on_grid, *scores, warnings=warnings)
+
+    def _own_frequencies(self, response: Response) -> list[Array]:
+        """Where the solver's samples count besides the grid: a peak there is still a peak."""
+        if self.frequency_hz is None:
+            return [response.frequency_hz]
+        bands = {measure.band for measure in self.measures if measure.band}
+        return [response.frequency_hz[response.within(band)] for band in bands]
+
+    def _check_coverage(self, measure: Measure, response: Response) -> Iterator[str]:
+        """Refuse curves that do not cover the measure; warn where an adaptive sweep barely does."""
+        for source in measure.sources(response.curves):
+            if source.name not in response.curves:
+                known = response.curves
+                fix = suggest(source.name, known) if known else "It gave no curve."
+                message = f"the simulator gives no '{source.name}'. {fix}"
+                raise MeasureError(message, measure, certain=bool(known))
+            known_hz = response.frequency_hz[~np.isnan(response.curves[source.name])]
+            if not len(known_hz) or self._as_declared(known_hz):
+                continue
+            covered = spans(known_hz, self.band_ends)
+            if measure.band is None:
+                declared = (
+                    () if self.frequency_hz is None or len(covered) < 2 else self.frequency_hz
+                )
+                inner = [(f, f) for f in declared if known_hz[0] < f < known_hz[-1]]
+                fault = next(filter(None, (uncovered(spot, covered) for spot in inner)), None)
+            else:
+                adaptive = any(low == high for low, high in covered)
+                fault = uncovered(measure.band, covered, whole=not adaptive)
+                if not fault and (gap := uncovered(measure.band, covered)):
+                    yield f"The sweep is too coarse to tell: {gap}"
+            if fault:
+                raise MeasureError(f"{fault} Change the band or the sweep.", measure)
+
+    def _as_declared(self, frequency_hz: Array) -> bool:
+        """Whether a sweep holds all of the study's own, which was checked against the bands."""
+        if self.frequency_hz is None:
+            return False
+        return len(merge_frequencies([frequency_hz, self.frequency_hz])) == len(frequency_hz)
 
     def _inside(self, measure: Measure, response: Response) -> slice:
         """Where a measure must be known. Declared frequencies are never dropped."""
@@ -177,9 +214,7 @@ class Problem:
 
     def _first_layout(self, response: Response) -> Layout:
         grid = response.frequency_hz if self.frequency_hz is None else self.frequency_hz
-        axis = Response(grid, {})
-        between = [m.band for m in self.measures if m.band and not len(grid[axis.within(m.band)])]
-        axis = response.at(merge_frequencies([grid, np.ravel(between)]))
+        axis = response.at(with_frequencies(grid, self.band_ends))
         masks: dict[str, Array] = {}
         for measure in self.measures:
             for source in measure.sources(response.curves):
@@ -187,30 +222,6 @@ class Problem:
                 mask[self._inside(measure, axis)] = True
         read = np.any(list(masks.values()), axis=0)
         return Layout(axis.frequency_hz[read], {name: mask[read] for name, mask in masks.items()})
-
-
-def _check_coverage(measure: Measure, response: Response) -> None:
-    for source in measure.sources(response.curves):
-        if source.name not in response.curves:
-            fix = suggest(source.name, response.curves) if response.curves else "It gave no curve."
-            message = f"the simulator gives no '{source.name}'. {fix}"
-            raise MeasureError(message, measure, certain=bool(response.curves))
-    if measure.band is None:
-        return
-    frequency = response.frequency_hz
-    edges = [frequency[0], *np.ravel(gaps(frequency)), frequency[-1]]
-    spans = list(zip(edges[::2], edges[1::2], strict=True))
-    if fault := uncovered(measure.band, spans):
-        raise MeasureError(f"{fault} Change the band or the sweep.", measure)
-
-
-def uncovered(band: tuple[float, float], spans: Sequence[tuple[float, float]]) -> str | None:
-    """A sentence that says so, if an end of ``band`` lies in none of the simulated ``spans``."""
-    slack = FREQUENCY_TOLERANCE * band[1]
-    if all(any(low - slack <= end <= high + slack for low, high in spans) for end in band):
-        return None
-    simulated = ", ".join(format_band(*span) for span in spans[:8])
-    return f"the band {format_band(*band)} reaches outside the simulated frequencies ({simulated})."
 
 
 def _check_values(measure: Measure, response: Response, inside: slice) -> None:

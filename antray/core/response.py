@@ -94,15 +94,15 @@ class Response:
         return cls(frequency_sorted, checked)
 
     def at(self, frequency_hz: Array) -> Response:
-        """One design's curves interpolated linearly; NaN outside what was simulated."""
+        """One design's curves at other frequencies; NaN outside what was simulated."""
         own = self.frequency_hz
         if len(own) == len(frequency_hz) and np.allclose(own, frequency_hz, FREQUENCY_TOLERANCE, 0):
-            return Response(frequency_hz, self.curves)
+            return Response(frequency_hz, self.curves, self.warnings)
         nearest = own[np.rint(np.interp(frequency_hz, own, np.arange(len(own)))).astype(int)]
         same = np.isclose(nearest, frequency_hz, FREQUENCY_TOLERANCE, 0)
         wanted = np.where(same, nearest, frequency_hz)
-        curves = {k: np.interp(wanted, own, v, np.nan, np.nan) for k, v in self.curves.items()}
-        return Response(frequency_hz, curves)
+        curves = {name: _between(wanted, own, curve) for name, curve in self.curves.items()}
+        return Response(frequency_hz, curves, self.warnings)
 
     def within(self, band: tuple[float, float] | None) -> slice:
         """The frequencies in ``band``, ends included; all of them for None."""
@@ -135,6 +135,13 @@ def merge_frequencies(grids: Iterable[Array]) -> Array:
     return np.asarray(merged[np.r_[True, np.diff(merged) > FREQUENCY_TOLERANCE * merged[1:]]])
 
 
+def with_frequencies(grid: Array, more: Any) -> Array:
+    """``grid`` as it is, and those of ``more`` that it lacks."""
+    more = np.asarray(more, dtype=float)
+    new = ~np.isclose(more[:, None], grid, FREQUENCY_TOLERANCE, 0).any(axis=1)
+    return merge_frequencies([grid, more[new]])
+
+
 def gaps(frequency_hz: Array) -> list[tuple[float, float]]:
     """The stretches that a rising sweep leaves out, each between two of its frequencies.
 
@@ -148,6 +155,26 @@ def gaps(frequency_hz: Array) -> list[tuple[float, float]]:
         if not np.any(wide[1:] & wide[:-1]) and 2 * wide.sum() < len(steps):
             return list(zip(frequency_hz[:-1][wide], frequency_hz[1:][wide], strict=True))
     return []
+
+
+def _between(wanted: Array, own: Array, values: Array) -> Array:
+    """Linear interpolation; of magnitude and phase for a complex curve, whose chord would pass
+    nearer to zero than either sample and so invent a match."""
+    result = np.interp(wanted, own, values, np.nan, np.nan)
+    if not np.iscomplexobj(values):
+        return np.asarray(result)
+    right = np.clip(own.searchsorted(wanted), 0, len(own) - 1)
+    mend = np.isfinite(result) & (own[right] != wanted)
+    right = right[mend]
+    share = (wanted[mend] - own[right - 1]) / (own[right] - own[right - 1])
+    first, second = values[right - 1], values[right]
+    size = (1 - share) * np.abs(first) + share * np.abs(second)
+    # Each sample's phase counts by its magnitude: that of a null means nothing.
+    turn = np.angle(second * first.conj()) * share * np.abs(second) / np.maximum(size, 1e-300)
+    turned = size * np.exp(1j * (np.angle(np.where(first == 0, second, first)) + turn))
+    without_phase = (first.imag == 0) & (second.imag == 0) & (first.real * second.real >= 0)
+    result[mend] = np.where(without_phase, result[mend], turned)
+    return np.asarray(result)
 
 
 def _numbers(name: str, values: Any, kind: type) -> Array:

@@ -12,7 +12,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from antray.core.response import Curve, Response, merge_frequencies
+from antray.core.response import Curve, Response, merge_frequencies, with_frequencies
 from antray.core.settings import (
     Band,
     Duration,
@@ -88,7 +88,7 @@ class SimulatorSettings(Settings):
     impedance: Impedance = 50.0
     """The reference impedance of the S-parameters, in ohms."""
     frequencies: tuple[Sweep, ...] | None = Field(None, min_length=1, max_length=1000)
-    """The frequencies at which goals are judged."""
+    """The frequencies at which goals are judged, besides the ends of their bands."""
     timeout: Duration | None = None
     """How long one attempt may take before its whole process tree is ended."""
     retries: int = Field(0, ge=0, le=20)
@@ -180,7 +180,7 @@ class Simulator(ABC):
     def frequency_hz(self) -> Array | None:
         """Where to solve: the study's ``frequencies``, and the ends of the goals' bands."""
         grid = self.settings.frequency_hz
-        return None if grid is None else merge_frequencies([grid, np.array(self.setup.band_ends)])
+        return None if grid is None else with_frequencies(grid, self.setup.band_ends)
 
     def curve_names(self) -> set[str] | None:
         """The curves that ``simulate`` returns; None if only running it can tell."""

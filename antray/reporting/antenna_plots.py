@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from antray.core import Array, Goal, Measure, Problem, Response, s_ports
+from antray.core import Array, Goal, Measure, Problem, Response, bands, s_ports
 from antray.core.response import gaps
 from antray.core.units import format_band, frequency_unit
 from antray.reporting.drawing import BLUE, GREEN, GREY, RED, new_axes, printable
@@ -16,12 +16,14 @@ _MOST_PANELS = 24
 _PATTERN_RANGE_DB = 40
 
 
-def curves(problem: Problem, response: Response) -> Iterator[Any]:
-    """A panel for each curve that the study reads, and for each stretch of a split sweep."""
-    edges = [response.frequency_hz[0], *np.ravel(gaps(response.frequency_hz)), np.inf]
-    spans = list(zip(edges[::2], edges[1::2], strict=True))
+def curves(problem: Problem, response: Response, scores: Sequence[float]) -> Iterator[Any]:
+    """A panel for each curve that the study reads, and for each stretch of a split sweep.
+
+    ``scores`` are the goals' values, as the search judged them.
+    """
+    spans = bands.spans(response.frequency_hz, problem.band_ends)
     if len(spans) > 4:
-        spans = [(edges[0], np.inf)]
+        spans = [(spans[0][0], spans[-1][1])]
     panels = [
         (curve, span)
         for curve in dict.fromkeys(measure.curve for measure in problem.measures)
@@ -36,9 +38,9 @@ def curves(problem: Problem, response: Response) -> Iterator[Any]:
         values = shown.trace(response)
         marker = "o" if len(frequency) <= 40 else ""
         axes.plot(frequency / size, values, color=BLUE, marker=marker, markersize=3)
-        for goal in problem.goals:
+        for goal, score in zip(problem.goals, scores, strict=True):
             if goal.measure.curve == curve and _overlaps(goal.measure.band, span):
-                _draw_goal(axes, goal, response, frequency / size, size)
+                _draw_goal(axes, goal, score, frequency / size, size)
         axes.set(xlabel=f"frequency ({unit})", ylabel=shown.unit)
         axes.locator_params(axis="x", nbins=6)
         if axes.get_legend_handles_labels()[0]:
@@ -111,8 +113,8 @@ def _geometry(lines: Array, feeds: Array) -> Any:
     return axes
 
 
-def _draw_goal(axes: Any, goal: Goal, response: Response, shown: Array, size: float) -> None:
-    colour = GREEN if goal.excess(response).max() <= 0 else RED
+def _draw_goal(axes: Any, goal: Goal, score: float, shown: Array, size: float) -> None:
+    colour = GREEN if goal.sign * (score - goal.limit) <= 0 else RED
     low, high = np.clip(np.array(goal.measure.band or (0, np.inf)) / size, shown[0], shown[-1])
     if goal.measure.summary:  # it limits a number, not the curve: only name it
         axes.plot([], [], " ", label=printable(goal.label))

@@ -27,6 +27,7 @@ STOP_REASONS = {
     "interrupted": "it was interrupted",
     "failures": "it stopped because the simulations kept failing",
     "error": "it was stopped by an error",
+    "rescored": "it stopped as if the goals were met, which today's scoring denies",
     "unfinished": "it is still running, or was cut off",
 }
 _MOST_FAILURES = 20
@@ -35,8 +36,8 @@ _MOST_FAILURES = 20
 def report(folder: str | os.PathLike[str]) -> Path:
     """Write the page, the tables and the best design's files for a search, also a running one."""
     search = open_search(existing(folder))
-    require_best(search)
     write_tables(search)
+    require_best(search)
     write_best(search)
     return write_report(search)
 
@@ -113,7 +114,7 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
         "positions": dict(zip(problem.space.names, best.evaluation.point, strict=True)),
         "bounds": findings.bounds_reached(search, best.evaluation),
         "influence": findings.influence(search, best.evaluation),
-        "curves": _images(antenna_plots.curves(problem, response)),
+        "curves": _images(antenna_plots.curves(problem, response, best.evaluation.values)),
         "pictures": _images(
             [
                 *antenna_plots.smith_chart(response, search.impedance),

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from antray.core import Design, Fidelity, InputError, Measure, Proposal, SimulationError, Space
+from antray.core.expression import find_name
 from antray.core.problem import MeasureError
+from antray.core.space import rounded
 from antray.core.units import parse_quantity
 from antray.errors import AntrayError, suggest
 from antray.solving.solver import Solver, ask_once
@@ -39,7 +41,7 @@ def simulate(
     study = load_study(study)
     if fidelity not in study.simulators:
         raise InputError(f"the study has no '{fidelity}' fidelity. Add 'low_fidelity'.", study.path)
-    design = _complete(study.space, values or {})
+    design = rounded(_complete(study.space, values or {}), study.steps)
     if broken := study.space.broken_rule(design):
         raise InputError(f"{broken} by these values. Change them with --set.", study.path)
     proposal, problem = Proposal(design, fidelity=fidelity), study.problem()
@@ -59,8 +61,12 @@ def simulate(
     curves = outcome.response.readable()
     for measure in problem.measures:  # what the goals derive, such as realized_gain
         whole = Measure(measure.curve)
-        curves.setdefault(whole.name, whole.trace(outcome.response))
-    fault = study.space.fault(design)
+        if whole.name not in curves:
+            curves[whole.name] = np.full(len(outcome.response.frequency_hz), np.nan)
+            curves[whole.name][whole.inside(outcome.response)] = whole.trace(outcome.response)
+    warnings = list(evaluation.warnings)
+    if fault := study.space.fault(design):
+        warnings.append(f"{fault}, so a search would not try this design.")
     return {
         "design": design,
         "frequency_hz": outcome.response.frequency_hz.tolist(),
@@ -72,7 +78,7 @@ def simulate(
         "goals": goal_results(study.goals, evaluation.values),
         "objective": evaluation.objective,
         "seconds": outcome.seconds,
-        "warnings": [f"{fault}, so a search would not try this design."] if fault else [],
+        "warnings": warnings,
     }
 
 
@@ -90,9 +96,9 @@ def _complete(space: Space, values: Mapping[str, float | str]) -> Design:
     if space.broken_rule(design) and not values:
         allowed = space.sample(64, np.random.default_rng(0))
         design = space.design(allowed[np.argmin(np.abs(allowed - 0.5).sum(axis=1))])
-    by_lower_case = {name.lower(): name for name in design}
     for given, value in values.items():
-        name = given if given in design else by_lower_case.get(given.lower())
+        alike = [name for name in design if name.lower() == given.lower()]
+        name = find_name(given, design) or (alike[0] if len(alike) == 1 else None)
         if name is None:
             raise InputError(f"the study has no variable '{given}'. {suggest(given, design)}")
         try:

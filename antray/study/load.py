@@ -21,12 +21,14 @@ from antray.core import (
     Simulator,
     Space,
 )
-from antray.core.problem import uncovered
+from antray.core.bands import spans, uncovered
+from antray.core.response import with_frequencies
 from antray.document import Document
 from antray.errors import InputError, Key, suggest
 from antray.licensing.pools import Pools, check_needs, declared_pools
 from antray.solving.model import Recipe
 from antray.study.schema import SimulatorEntry, StudyEntry
+from antray.study.steps import imposed_steps
 from antray.study.study import SIMULATOR_KEYS, Study
 from antray.study.targets import build_goals, build_objective, check_targets
 
@@ -49,7 +51,6 @@ def study_from(document: Document) -> Study:
         entry = StudyEntry.parse(document.data)
         check_targets(entry)
     space, goals, objective, measure_keys = build_targets(entry, document)
-    _check_rules(space, document)
     curves = dict.fromkeys(source for measure in measure_keys for source in measure.sources())
     ends = tuple(sorted({end for measure in measure_keys for end in measure.band or ()}))
     setup = Setup(document.path.resolve().parent, tuple(entry.variables), tuple(curves), ends)
@@ -60,6 +61,10 @@ def study_from(document: Document) -> Study:
         with document.at("searcher"):
             plugins.algorithm_type(entry.searcher.name).settings_type.parse(searcher_settings)
     simulators = {f: _simulator(r, document, SIMULATOR_KEYS[f]) for f, r in recipes.items()}
+    with document.at():
+        steps = imposed_steps(space, simulators.values())
+    space = space.with_steps(steps)
+    _check_rules(space, document)
     loaded = Study(
         name=entry.name or document.path.stem,
         document=document,
@@ -74,6 +79,7 @@ def study_from(document: Document) -> Study:
         budget=entry.budget,
         pools=_needed_pools(entry, simulators, document),
         measure_keys=measure_keys,
+        steps=steps,
     )
     for simulator in loaded.simulators.values():
         for measure in measure_keys:
@@ -207,9 +213,14 @@ def _missing_band(measure: Measure, simulator: Simulator) -> str | None:
     sweeps, grid = simulator.settings.frequencies, simulator.settings.frequency_hz
     if sweeps is None:
         return None
-    points = len(grid[Response(grid, {}).within(measure.band)])
-    if measure.band and (fault := uncovered(measure.band, [sweep.band for sweep in sweeps])):
-        return f"{fault} Change the band, or the simulator's 'frequencies'."
+    if band := measure.band:
+        declared = [sweep.band for sweep in sweeps]
+        fault = uncovered(band, declared, whole=False)
+        # Several sweeps may share a band, as long as they leave no gap in it.
+        if fault := fault or (uncovered(band, declared) and uncovered(band, spans(grid))):
+            return f"{fault} Change the band, or the simulator's 'frequencies'."
+        grid = with_frequencies(grid, band)
+    points = len(grid[Response(grid, {}).within(band)])
     needed = {None: 1, "ripple": 2, "resonances": 3}[measure.summary]
     if points < needed:
         return (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,8 @@ class Study:
     budget: int
     pools: Pools  #: the licence pools that its simulators need
     measure_keys: dict[Measure, Key]  #: where in the file each measure was asked for
+    #: The steps that the simulators impose by rounding. ``space`` has them already.
+    steps: dict[str, float] = field(default_factory=dict)
 
     @property
     def path(self) -> Path:

@@ -28,6 +28,7 @@ from antray.core import (
     Variable,
 )
 from antray.core.settings import listed
+from antray.errors import NodeError
 from envs.command import model
 from envs.command.placeholders import fill, formats_in, names_in, step_of, written
 from envs.python_imports import imported_files
@@ -122,8 +123,7 @@ class CommandSimulator(Simulator):
             path = entry.find(folder)
             if path.stat().st_mtime < started - _CLOCK_SLACK_SECONDS:
                 raise SimulationError(f"'{path.name}' is an old file, not written by this run")
-        settings = self.settings
-        response = read_results(settings.read, folder, settings.impedance, settings.frequency_hz)
+        response = read_results(self.settings.read, folder, self.settings.impedance)
         return replace(response, warnings=(*response.warnings, *self._roundings(design)))
 
     def step(self, variable: Variable) -> float | None:
@@ -266,7 +266,7 @@ class CommandSimulator(Simulator):
         found = sys.executable if name == "python" else shutil.which(name)
         if found is None and name != "python3":
             split = " Give each argument as its own item." if " " in name else ""
-            raise InputError(
+            raise NodeError(
                 f"the program '{name}' is not on this machine's PATH or beside the study. "
                 f"Install it, or give its full path in 'run'.{split}",
                 key=("run", 0),
@@ -306,7 +306,7 @@ def _run(command: list[str], folder: Path) -> None:
     try:
         done = subprocess.run(command, cwd=folder, env=environment, stdin=subprocess.DEVNULL)
     except (OSError, ValueError) as error:
-        raise InputError(
+        raise NodeError(
             f"'{name}' cannot be started ({getattr(error, 'strerror', error)}). Make it "
             "executable, or put its interpreter first in 'run'.",
             key=("run", 0),

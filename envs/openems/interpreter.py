@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from antray.core import InputError
+from antray.errors import NodeError
 
 VARIABLE = "ANTRAY_OPENEMS_PYTHON"
 INSTALL = (
@@ -26,7 +26,7 @@ def available() -> bool:
     """Whether openEMS can be run here without naming its interpreter in the study."""
     try:
         find_interpreter()
-    except InputError:
+    except NodeError:
         return False
     return True
 
@@ -37,7 +37,7 @@ def find_interpreter(named: str | None = None) -> str:
     if named:
         found = shutil.which(Path(named).expanduser())
         if found is None:
-            raise InputError(f"there is no Python at '{named}' to run openEMS. Check the path.")
+            raise NodeError(f"there is no Python at '{named}' to run openEMS. Check the path.")
         candidates = [os.path.abspath(found)]  # noqa: PTH100 (resolving would leave a venv)
     else:
         folders = [*os.get_exec_path(), "/usr/bin", "/usr/local/bin"]
@@ -46,7 +46,7 @@ def find_interpreter(named: str | None = None) -> str:
     for candidate in candidates:
         if _has_bindings(candidate):
             return candidate
-    raise InputError(
+    raise NodeError(
         f"openEMS's Python bindings were not found in {', '.join(candidates[:6])}. {INSTALL}"
     )
 

@@ -26,9 +26,9 @@ from antray.core import (
     s_name,
     s_ports,
 )
-from antray.core.response import FREQUENCY_TOLERANCE
+from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
 from antray.core.units import format_band
-from antray.errors import suggest
+from antray.errors import NodeError, suggest
 from envs.openems import far_field
 from envs.openems.interpreter import INSTALL, environment, find_interpreter
 from envs.openems.ports import Signals
@@ -52,6 +52,10 @@ class OpenEMSSimulator(Simulator):
         super().__init__(settings, setup)
         self._model = setup.folder / settings.model
         self._far = [curve for curve in setup.curves if curve.response in far_field.RESPONSES]
+        self._grid = with_frequencies(settings.grid, setup.band_ends)
+        far_hz = settings.far_field_hz
+        ends = [end for end in setup.band_ends if far_hz[0] < end < far_hz[-1]]
+        self._far_hz = with_frequencies(far_hz, ends)
         self._check_files()
         self._source = self._read_model()
         self._check_far_field()
@@ -71,20 +75,20 @@ class OpenEMSSimulator(Simulator):
         grids = {port: far_field.grids_for(wanted[port], settings.boresight) for port in ports}
         arrays = self._run(design, folder, far_field=grids)
         signals = Signals(arrays, settings.impedance, settings.window)
-        signals.check(settings.grid, settings.tail)
-        matrix = signals.s_matrix(settings.grid)
-        _check_passive(np.abs(matrix).max(axis=(1, 2)), settings.grid)
+        signals.check(self._grid, settings.tail)
+        matrix = signals.s_matrix(self._grid)
+        _check_passive(np.abs(matrix).max(axis=(1, 2)), self._grid)
         curves = {s_name(i + 1, j + 1): matrix[:, i, j] for i, j in np.ndindex(matrix.shape[1:])}
         grounded = bool(arrays["grounded"])
         for port in ports:
-            fields, efficiency = self._radiation(signals, port, settings.far_field_hz)
+            fields, efficiency = self._radiation(signals, port, self._far_hz)
             radiated = {Curve("efficiency", port).name: efficiency} | {
                 curve.name: far_field.response(curve, fields, settings.boresight, grounded)
                 for curve in wanted[port]
                 if curve.response != "efficiency"
             }
-            curves |= Response(settings.far_field_hz, radiated).at(settings.grid).curves
-        return Response(settings.grid, curves)
+            curves |= Response(self._far_hz, radiated).at(self._grid).curves
+        return Response(self._grid, curves)
 
     def picture(self, design: Design, folder: Path) -> Picture:
         """The metal's outline. A pattern would cost another simulation, so there is none."""
@@ -154,14 +158,14 @@ class OpenEMSSimulator(Simulator):
             "source": self._source,
             "design": {name: float(value) for name, value in design.items()},
             "options": settings.options,
-            "frequency_hz": settings.grid.tolist(),
+            "frequency_hz": self._grid.tolist(),
             "impedance": settings.impedance,
             "pulse": settings.pulse,
             "window": settings.window,
             "threads": max(1, int(settings.resources.cpu)),
             "ports_needed": self._ports_needed(),
             "far_field": {},
-            "far_field_hz": settings.far_field_hz.tolist(),
+            "far_field_hz": self._far_hz.tolist(),
             "solve": True,
         }
         (folder / "job.json").write_text(json.dumps(job | changes), encoding="utf-8")
@@ -195,7 +199,7 @@ class OpenEMSSimulator(Simulator):
 
     def _fault(self, fault: Mapping[str, Any]) -> Exception:
         if fault["kind"] == "bindings":
-            return InputError(f"{fault['message']}. {INSTALL}")
+            return NodeError(f"{fault['message']}. {INSTALL}")
         if fault["kind"] == "variable":
             name, known = fault["message"], self.setup.variables
             fix = suggest(name, known)

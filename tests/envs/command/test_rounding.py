@@ -25,7 +25,8 @@ def helix(write_study):
             variables:
               turns: {turns}
             rules: ["{rule}"]
-            simulator: {{kind: command, run: [python, solve.py, "{{turns:{spec}}}"], read: gain.csv}}
+            simulator:
+              {{kind: command, run: [python, solve.py, "{{turns:{spec}}}"], read: gain.csv}}
             goals: [{{response: gain, min: 11}}]
         """
         return write_study(text, **FILES)
