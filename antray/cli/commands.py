@@ -170,6 +170,8 @@ def report(folder: Folder, as_json: Json = False) -> None:
     """Write the report and the best design's files, also mid-search."""
     path = antray.report(folder)
     print(json.dumps({"report": str(path)}) if as_json else f"Wrote {path}")
+    for warning in json.loads(path.with_name("result.json").read_bytes())["warnings"]:
+        print(plain(f"Warning: {warning}"), file=sys.stderr if as_json else sys.stdout)
 
 
 @app.command()

@@ -27,7 +27,9 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     terminal.say("")
     if result["design"]:
         terminal.say(f"Design:    {shown / 'result.json'} (its model and curves: {shown / BEST})")
-    terminal.say(f"Report:    {shown / REPORT}", f"MLflow UI: antray ui {shlex.quote(str(shown))}")
+    if (folder / REPORT).is_file():
+        terminal.say(f"Report:    {shown / REPORT}")
+    terminal.say(f"MLflow UI: antray ui {shlex.quote(str(shown))}")
     if result["stop_reason"] == "interrupted":
         terminal.say("The same command carries on from here.")
     elif result["stop_reason"] == "budget" and not result["goals_met"]:

@@ -12,6 +12,11 @@ from pydantic import AfterValidator
 from antray.core import Settings
 
 DenialKind = Literal["fatal", "busy", "outage"]
+# A solver that tries several servers may hear "no such feature" from one and "busy" from another.
+# Waiting helps then, so the fatal patterns come last.
+_KINDS: tuple[DenialKind, ...] = ("busy", "outage", "fatal")
+_GRANTED = re.compile(r"\b(granted|acquired|obtained)\W*$", re.IGNORECASE)
+_NEGATED = re.compile(r"\b(no|not|never|none|cannot|unable|failed|until|be)\b|n't", re.IGNORECASE)
 
 
 def _flexnet(*codes: int) -> str:
@@ -46,8 +51,13 @@ class Denials(Settings):
         r"licensed number of users already reached",
         r"all licenses in use",
         r"not enough licen[sc]es",
+        r"request for more licen[sc]es than available",
+        r"failed to start new AEDT gRPC session",
+        r"check installation, licen[sc]e,? and environment variables",
+        r"terminated (by|due to) (a )?licen[sc]e error",
+        r"missing licen[sc]e",
     )
-    """All seats are taken."""
+    """All seats are taken, or the solver does not say why it got none."""
     outage: Patterns = (
         _flexnet(15, 16, 96, 97),
         r"(cannot|unable to) connect to (the )?licen[sc]e server",
@@ -62,17 +72,38 @@ class Denial:
 
     kind: DenialKind
     line: str
+    passed: bool = False  #: the output goes on to say that the licence was granted
 
 
 def find_denial(output: str, patterns: Iterable[Denials]) -> Denial | None:
     """The denial in a failed simulation's output, if there is one."""
-    known = list(patterns) or [Denials()]
-    # A solver that tries several servers may hear "no such feature" from one and "busy" from
-    # another. Waiting helps then, so the fatal patterns come last.
-    kinds: tuple[DenialKind, ...] = ("busy", "outage", "fatal")
+    known = list(patterns)
     lines = [line[:1000] for line in output.splitlines()]
-    for kind in kinds:
-        for pattern in dict.fromkeys(p for denials in known for p in getattr(denials, kind)):
-            if found := next(filter(re.compile(pattern, re.IGNORECASE).search, lines), None):
-                return Denial(kind, found.strip()[:300])
+    for kind, pattern in _compiled(known):
+        if found := next(filter(pattern.search, lines), None):
+            return Denial(kind, found.strip()[:300], _ends_granted(lines, known))
     return None
+
+
+def denial_lines(output: str, patterns: Iterable[Denials]) -> list[str]:
+    """Every line that reads like a denial."""
+    compiled = [pattern for _, pattern in _compiled(patterns)]
+    return [x for x in output.splitlines() if any(p.search(x[:1000]) for p in compiled)]
+
+
+def _compiled(patterns: Iterable[Denials]) -> list[tuple[DenialKind, re.Pattern[str]]]:
+    known = list(patterns) or [Denials()]
+    return [
+        (kind, re.compile(pattern, re.IGNORECASE))
+        for kind in _KINDS
+        for pattern in dict.fromkeys(p for denials in known for p in getattr(denials, kind))
+    ]
+
+
+def _ends_granted(lines: list[str], patterns: list[Denials]) -> bool:
+    for line in reversed(lines):
+        if _GRANTED.search(line) and not _NEGATED.search(line):
+            return True
+        if denial_lines(line, patterns):
+            break
+    return False

@@ -28,6 +28,9 @@ class Actors:
 
     def attach(self, scheduler_view: Any, resources: Any) -> None:
         """Take hold of the controller behind what a scheduler is given."""
+        if self._kept and resources != self._resources:  # the old actors would hold their room
+            self._controller._actor_cache.increase_max(self._resources, by=-self._kept)
+            self._kept, self._looked = 0, -math.inf
         self._controller, self._resources = scheduler_view._tune_controller, resources
 
     @property

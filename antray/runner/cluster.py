@@ -8,7 +8,7 @@ import math
 import os
 import socket
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from unittest import mock
 
 import psutil
@@ -95,11 +95,16 @@ def check_fit(study: Study, nodes: list[dict[str, float]] | None = None) -> None
     raise study.document.locate(problem)
 
 
+def fitting_nodes(request: Mapping[str, float]) -> set[str]:
+    """The names of the living nodes that can meet ``request``."""
+    return {n["NodeID"] for n in ray.nodes() if n["Alive"] and _fits(request, n["Resources"])}
+
+
 class Capacity:
     """How many simulations the cluster can take, as nodes come and go and others use them."""
 
-    def __init__(self, request: Mapping[str, float]) -> None:
-        self._request = request
+    def __init__(self, request: Mapping[str, float], barred: Collection[str] = ()) -> None:
+        self._request, self._barred = request, barred
         self._looked = -math.inf
         self._total = self._free = 0
 
@@ -110,7 +115,7 @@ class Capacity:
         """
         if time.monotonic() - self._looked > 1:
             self._looked = time.monotonic()
-            self._total = sum(_fits(self._request, node) for node in _nodes())
+            self._total = sum(_fits(self._request, node) for node in _nodes(self._barred))
             self._free = _fits(self._request, ray.available_resources())
         return min(self._total, held + self._free + 1)
 
@@ -164,8 +169,8 @@ def _answers(address: str) -> bool:
     return True
 
 
-def _nodes() -> list[dict[str, float]]:
-    return [member["Resources"] for member in ray.nodes() if member["Alive"]]
+def _nodes(barred: Collection[str] = ()) -> list[dict[str, float]]:
+    return [n["Resources"] for n in ray.nodes() if n["Alive"] and n["NodeID"] not in barred]
 
 
 def _fits(request: Mapping[str, float], resources: Mapping[str, float]) -> int:

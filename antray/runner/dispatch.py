@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from antray.core import Fidelity, InputError, Proposal
@@ -14,18 +15,15 @@ from antray.licensing.seats import Seats
 from antray.runner.health import model_changed
 from antray.runner.observer import Status
 from antray.runner.search import Search, label
+from antray.runner.setbacks import Attempt, Setbacks
 from antray.runner.worker import Reply, Task
+from antray.solving.failures import CHARGED
 from antray.solving.solver import Outcome
 from antray.store.stored import Ticket
 from antray.study.study import SIMULATOR_KEYS
 
 #: A design whose worker dies under it this often is taken to be the cause.
 MAX_LOSSES = 3
-#: A solver may mention a licence and then fail for another reason. After so many denials of one
-#: design, each with a later design served in between, it counts as failed. A server that serves is
-#: not down, whereas seats can be unlucky for long.
-MAX_STRIKES = {"outage": 3, "busy": 20}
-_DENIALS_BEFORE_ANOTHER_DESIGN = 3
 _LONGEST_PAUSE_SECONDS = 60.0
 _QUIET_WAIT_SECONDS = 10.0
 
@@ -38,9 +36,6 @@ class _Progress:
     launched: float = 0.0
     waited: float = 0.0
     denials: int = 0
-    denied_at: float = 0.0
-    denials_in_a_row: int = 0  #: while no other design got a result
-    strikes: int = 0  #: denials although a later design was served under the same licence
     losses: int = 0
     seats_in_use: int = 0  #: by this search, when the design was launched
     seat_seconds: dict[str, float] = field(default_factory=dict)
@@ -58,7 +53,9 @@ class Dispatcher:
         self._refused_at: float | None = None
         self._paused_until, self._pause = 0.0, 1.0
         self._said: set[str] = set()
-        self._served: dict[str, float] = {}  # by licence: the latest launch that got a result
+        self.setbacks = Setbacks(entry.outcome for entry in search.stored.simulated)
+        #: The nodes that have room for a simulation. Without a cluster there is no other one.
+        self.nodes: Callable[[], set[str]] = set
         self._has_worked = False
         self._began: float | None = None  # when the first design started: start-up is not pace
         self._had = len(search.stored.simulated)
@@ -77,6 +74,8 @@ class Dispatcher:
         search = self.search
         can_propose = search.wants_more and self._stuck_at != len(search.stored.simulated)
         ticket = self._unlaunched(can_propose)
+        if not (ticket or can_propose or self.in_flight or search.stop_reason):
+            self._give_up_parked()
         wanted = (ticket or can_propose) and self.in_flight < width and not search.stop_reason
         if not wanted or time.monotonic() < self._paused_until:
             self._seats.leave_queue()
@@ -105,23 +104,21 @@ class Dispatcher:
         """A worker has answered."""
         search, progress = self.search, self._progress[number]
         licence = str(progress.lease and progress.lease.environment)
+        attempt = Attempt(number, licence, reply.node, progress.launched, time.monotonic())
         self._land(number, reply.denial)
-        if reply.denial and reply.outcome:
-            self._denied(number, reply.denial, reply.outcome, licence)
+        if reply.outcome and reply.outcome.kind not in (None, *CHARGED):
+            self._set_back(attempt, reply.outcome, reply)
         elif reply.changed:
             search.fail(model_changed(reply.changed))
         elif reply.disk_full:
             self._say("The disk under the work folders is full. Designs wait until it has room.")
             self._hold_back()
         elif reply.refusal and not self._has_worked:
-            key = SIMULATOR_KEYS[search.stored.pending[number].proposal.fidelity]
-            search.fail(search.study.document.locate(reply.refusal, key))
+            search.fail(self._located(number, reply.refusal))
         elif reply.refusal:
             self._finish(number, Outcome(error=str(reply.refusal)))
         elif outcome := reply.outcome or self.search.inbox.get(number):
-            self._served[licence] = max(self._served.get(licence, 0), progress.launched)
-            for other in self._progress.values():
-                other.denials_in_a_row = 0
+            self.setbacks.served(attempt, outcome)
             self._finish(number, outcome)
 
     def lost(self, number: int, reason: str) -> None:
@@ -148,13 +145,12 @@ class Dispatcher:
         stored = self.search.stored
         if len(stored.simulated) + self.in_flight >= self.search.budget:
             return None
-        known = {number: self._progress.get(number, _Progress()) for number in stored.pending}
-        waiting = {n: p.denials_in_a_row for n, p in known.items() if p.lease is None}
+        known = [number for number in stored.pending if not self.setbacks.of(number).parked]
+        waiting = [n for n in known if self._progress.get(n, _Progress()).lease is None]
         if not waiting:
             return None
-        number = min(waiting, key=waiting.__getitem__)
-        # Only another design can tell whether it is the licence or this design that fails.
-        if can_propose and len(known) == 1 and waiting[number] >= _DENIALS_BEFORE_ANOTHER_DESIGN:
+        number = min(waiting, key=lambda number: self.setbacks.of(number).in_a_row)
+        if can_propose and len(known) == 1 and self.setbacks.needs_witness(number):
             return None
         return stored.pending[number]
 
@@ -198,30 +194,80 @@ class Dispatcher:
             for source, count in lease.seats.items():
                 progress.seat_seconds[source] = progress.seat_seconds.get(source, 0) + count * held
         self._seats.give_back(lease, denial.kind if denial else None)
-        if denial and not lease.seats:
+
+    def _set_back(self, attempt: Attempt, outcome: Outcome, reply: Reply) -> None:
+        """A simulation has failed, and it looks like the machine's fault."""
+        search, number = self.search, attempt.number
+        step = self.setbacks.weigh(attempt, outcome, reply.denial)
+        if step == "charge":
+            self._finish(number, outcome)
+            return
+        search.set_back(number, outcome)
+        if reply.denial:
+            self._denied(number, reply.denial, stop=step == "stop")
+        elif step == "bar":
+            self._bar(number, outcome, reply.refusal)
+        elif step == "stop":
+            search.fail(_no_room(number, outcome))
+        elif step == "park":
+            search.observer.notice(f"Design {number} keeps filling the disk, so it is put off.")
+        else:
+            self._say(
+                f"A simulation failed for its {outcome.kind}'s sake, and runs again at no cost",
+                f". Design {number} on {outcome.node}: {outcome.explanation}",
+            )
             self._hold_back()
 
-    def _denied(self, number: int, denial: Denial, outcome: Outcome, licence: str) -> None:
-        progress = self._progress[number]
-        progress.strikes += self._served.get(licence, 0) > progress.denied_at > 0
-        progress.denials, progress.denied_at = progress.denials + 1, time.monotonic()
-        progress.denials_in_a_row += 1
-        if denial.kind == "fatal":
+    def _denied(self, number: int, denial: Denial, stop: bool) -> None:
+        search, progress = self.search, self._progress[number]
+        progress.denials += 1
+        advice = "If that line is no refusal, set 'denials' under 'licences'."
+        if not self._needs(search.stored.pending[number].proposal.fidelity):
+            self._hold_back()  # with a pool, the ledger does
+        if stop and denial.kind == "fatal":
             problem = InputError(
                 f"the solver's licence was refused, and waiting will not help: '{denial.line}'. "
                 "Check the feature's name and expiry; the same command then goes on.",
                 key=("licences",),
             )
-            self.search.fail(self.search.study.document.locate(problem))
-        elif progress.strikes >= MAX_STRIKES[denial.kind]:
-            self._finish(number, outcome)
-        elif progress.denials_in_a_row % 10 == 0:
-            self.search.observer.notice(
+            search.fail(search.study.document.locate(problem))
+        elif stop:
+            search.fail(
+                AntrayError(
+                    f"design {number} keeps failing after a long time in the solver, with "
+                    f"'{denial.line}'. Check the licence; the same command then goes on. {advice}"
+                )
+            )
+        elif progress.denials % 10 == 0:
+            search.observer.notice(
                 f"Design {number} has been refused a licence {progress.denials} times: "
-                f"'{denial.line}'. If that line is no refusal, set 'denials' under 'licences'."
+                f"'{denial.line}'. {advice}"
             )
         else:
             self._say(f"A licence was refused ({denial.kind})", f": '{denial.line}'. It waits.")
+
+    def _bar(self, number: int, outcome: Outcome, refusal: InputError | None) -> None:
+        if self.nodes() - self.setbacks.barred:
+            subject = f"The node {outcome.node} cannot run the solver, and gets no more designs"
+            self._say(subject, f": {outcome.explanation}")
+        elif refusal:
+            self.search.fail(self._located(number, refusal))
+        else:
+            self.search.fail(
+                AntrayError(
+                    f"no node can run the solver. On {outcome.node}: {outcome.explanation}\n"
+                    "Install what is missing; the same command then goes on."
+                )
+            )
+
+    def _give_up_parked(self) -> None:
+        for number in self.search.stored.pending:
+            if outcome := self.setbacks.of(number).parked:
+                self.search.fail(_no_room(number, outcome))
+
+    def _located(self, number: int, refusal: InputError) -> InputError:
+        key = SIMULATOR_KEYS[self.search.stored.pending[number].proposal.fidelity]
+        return self.search.study.document.locate(refusal, key)
 
     def _hold_back(self) -> None:
         """Pause all launches, for twice as long as the last time."""
@@ -232,6 +278,7 @@ class Dispatcher:
 
     def _finish(self, number: int, outcome: Outcome) -> None:
         progress = self._progress.pop(number)
+        self.setbacks.designs.pop(number, None)
         usage = {
             "waiting_seconds": progress.waited,
             "in_flight": self.in_flight + 1,
@@ -256,3 +303,10 @@ class Dispatcher:
         pace = (time.monotonic() - began) / (done - had) if began and done > had else None
         left = None if pace is None else pace * max(0, search.budget - done)
         search.observer.update(Status(search.stored, search.budget, self.in_flight, stage, left))
+
+
+def _no_room(number: int, outcome: Outcome) -> AntrayError:
+    return AntrayError(
+        f"the disk of {outcome.node} is full each time design {number} runs: "
+        f"{outcome.explanation}\nMake room for the solver's output; the same command then goes on."
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 from antray.core import InputError, SimulationError
 from antray.core.problem import MeasureError
 from antray.errors import AntrayError
-from antray.solving.model import FileWatch, model_files
+from antray.solving.model import FileWatch, file_digest, model_files
 from antray.store.stored import Entry, StoredSearch
 from antray.study import Study
 from antray.study.study import SIMULATOR_KEYS
@@ -74,7 +74,7 @@ def watch_model(study: Study, stored: StoredSearch) -> FileWatch:
     """A watch on the study's files, against the digests that the search began with."""
     return FileWatch(
         {
-            path: stored.header["model"][fidelity]["files"].get(name)
+            path: stored.header["model"][fidelity]["files"].get(name) or file_digest(path)
             for fidelity, simulator in study.simulators.items()
             for name, path in model_files(simulator).items()
         }

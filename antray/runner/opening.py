@@ -47,17 +47,23 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
     header = plan.header(plan.algorithm(problem, stored.header))
     offers = [find_reusable(source, plan.study, header) for source in plan.sources]
     if stored.header:
-        model = _model_changes(stored, header, problem)
+        known = header | {"model": changes.comparable_model(stored.header, header)}
+        model = _model_changes(stored, known, problem)
         rest = changes.problem_changes(stored.problem, problem)
         rest += changes.searcher_changes(stored.header, header)
         if not model and stored.header["frequencies"] != header["frequencies"]:
             rest.append("the simulator's frequencies changed")
-        if not model and stored.header["model"] != header["model"]:
+        if not model and stored.header["model"] != known["model"]:
             rest.append("the low-fidelity simulator changed")
         if model or rest:
             _refuse_if_paid_for(stored, model + rest, reusable=not model)
             offers += _set_aside(stored, plan, header, (model + rest)[0], notice)
             stored = StoredSearch(plan.out)
+        elif known != header:
+            notice(
+                "This search did not record all of the model's Python modules, so an edit of "
+                "them since it began cannot be noticed."
+            )
     if not stored.header:
         stored.append(header)
     for offer in offers:
@@ -106,6 +112,8 @@ def _set_aside(
         offers.append(find_reusable(old.folder, plan.study, header))
     suffix = old.header["id"][:8]
     kept = old.journal.path.rename(old.folder / f"journal-{suffix}.jsonl")
+    with contextlib.suppress(FileNotFoundError):  # its verdict is not the new search's
+        (old.folder / "result.json").rename(old.folder / f"result-{suffix}.json")
     for path in (old.folder / WORK).glob("design-*"):
         path.rename(path.with_name(f"{suffix}-{path.name}"))
     notice(

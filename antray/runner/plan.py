@@ -71,6 +71,7 @@ class Plan:
             "impedance": settings.impedance,
             "frequencies": settings.model_dump(mode="json")["frequencies"],
             "model": {fidelity: identity(model) for fidelity, model in study.simulators.items()},
+            "all_modules": True,  # the model lists the packages beside the study too
             "searcher": algorithm.name,
             "settings": algorithm.settings.model_dump(mode="json", exclude_defaults=True),
             "seed": algorithm.seed,

@@ -110,8 +110,6 @@ def simulate_all(search: Search, workers: int | None) -> None:
 
 def conclude(search: Search, report: bool = True) -> None:
     """End the journal, have the simulator check the winner, and write the user's files."""
-    from antray.reporting import write_report
-
     stored, simulator = search.stored, search.study.simulator
     search.collect()
     best, kind = stored.best, type(simulator)
@@ -120,20 +118,35 @@ def conclude(search: Search, report: bool = True) -> None:
     if best and unreviewed and describes and (search.stop_reason == "interrupted" or search.error):
         search.observer.notice("The simulator checks the best design once the search has ended.")
     elif best and unreviewed and describes:
-        with Solver(search.study) as solver:
+        with (
+            _or_notice(search, "The best design could not be checked"),
+            Solver(search.study) as solver,
+        ):
             findings = solver.describe(best.evaluation.design)
-        search.record({"type": "review", "number": best.ticket.number, **findings})
+            search.record({"type": "review", "number": best.ticket.number, **findings})
     search.end()
     write_tables(stored)
-    if report:
-        write_report(stored)
     model = {}
-    try:
+    with _or_notice(search, "The best design's model could not be exported"):
         if best and search.model_is_intact():
             model = simulator.export(best.evaluation.design)
-    except AntrayError as error:
-        search.observer.notice(f"The best design's model could not be exported: {error}")
     write_best(stored, model)
+    if report:
+        with _or_notice(search, "The report could not be written"):
+            (stored.folder / "report.html").unlink(missing_ok=True)  # it tells of an earlier state
+            from antray.reporting import write_report
+
+            write_report(stored)
+
+
+@contextlib.contextmanager
+def _or_notice(search: Search, subject: str) -> Iterator[None]:
+    """No fault in an extra may cost the search's result."""
+    try:
+        yield
+    except Exception as error:
+        reason = error if isinstance(error, AntrayError) else f"{type(error).__name__}: {error}"
+        search.observer.notice(f"{subject}: {reason}")
 
 
 @contextlib.contextmanager

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import errno
 import io
 import itertools
 import shutil
@@ -11,7 +10,7 @@ import threading
 import time
 import traceback
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,13 +22,13 @@ from antray.runner.health import FailureWatch, model_changed, watch_model
 from antray.runner.observer import Observer
 from antray.runner.opening import WORK, lock_folder, open_journal
 from antray.runner.plan import Plan
+from antray.solving.failures import DISK_ERRORS
 from antray.solving.solver import Outcome
 from antray.store.files import write_atomically
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
 from antray.store.stored import SURROGATE_FILE, Ticket
-
-_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+from antray.store.verdict import verdict_change
 
 
 class Search:
@@ -103,7 +102,8 @@ class Search:
         return self.stored.pending[number]
 
     def finish(self, number: int, outcome: Outcome, usage: Mapping[str, Any] | None = None) -> None:
-        """Journal a design's result, then tell the algorithm."""
+        """Journal a design's result, then tell the algorithm. A failure is charged to it."""
+        outcome = outcome.charged()
         self.record({"type": "result", "number": number, **outcome.to_json(), "usage": usage or {}})
         self.inbox.discard(number)
         entry = self.stored.simulated[-1]
@@ -117,6 +117,10 @@ class Search:
         self._alarm = self._failures.note(entry)
         if self._alarm and not self.stored.pending:
             self.fail(self._alarm, "failures")
+
+    def set_back(self, number: int, outcome: Outcome) -> None:
+        """Journal a failure of the licence, node or disk. The design stays pending."""
+        self.record({"type": "setback", "number": number, **replace(outcome, log="").to_json()})
 
     def collect(self) -> None:
         """Journal the results that workers have left in the inbox."""
@@ -157,7 +161,7 @@ class Search:
                 return
             except OSError as error:
                 problem = f"{self.stored.journal.path} cannot be written: {error.strerror}."
-                if error.errno not in _DISK_FULL or self.interrupted.wait(min(attempt, 1)):
+                if error.errno not in DISK_ERRORS or self.interrupted.wait(min(attempt, 1)):
                     raise AntrayError(f"{problem} Fix that; the same command goes on.") from None
                 if attempt == 1:
                     self.observer.notice(f"{problem} Waiting for room; no result is lost.")
@@ -183,6 +187,8 @@ class Search:
 
     def _resume(self) -> None:
         stored = self.stored
+        if change := verdict_change(stored):
+            self.observer.notice(change)
         try:
             self.algorithm = self._revive(stored.state)
         except (KeyError, TypeError, ValueError):
@@ -199,7 +205,10 @@ class Search:
 
     def _revive(self, state: Record | None) -> Algorithm:
         algorithm = self.plan.algorithm(self.stored.problem, self.stored.header)
+        reused = {entry.ticket.number for entry in self.stored.reused}
         for entry in self.stored.entries:
+            if entry.ticket.number not in reused:  # so that it counts as spent
+                algorithm.history.expect(entry.evaluation.proposal)
             algorithm.tell(entry.evaluation)
         for ticket in self.stored.pending.values():
             algorithm.history.expect(ticket.proposal)

@@ -68,7 +68,7 @@ class StudyTrainable(tune.Trainable):
             raise reply.refusal
         if reply.changed:
             raise model_changed(reply.changed)
-        return reply.outcome or Outcome(error="the disk is full")
+        return reply.outcome or Outcome(error="the disk is full", kind="disk")
 
     def _merit(self, result: Evaluation) -> float:
         if result.failed or result.fidelity == "low":

@@ -13,7 +13,7 @@ from ray.tune.search import Searcher
 
 from antray.environment import environment
 from antray.runner.actors import Actors
-from antray.runner.cluster import Capacity
+from antray.runner.cluster import Capacity, fitting_nodes
 from antray.runner.dispatch import Dispatcher
 from antray.runner.worker import Job, Worker
 
@@ -109,6 +109,12 @@ class _Scheduler(FIFOScheduler):
         self._trials = trials
 
     def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
+        if barred := self._trials.dispatcher.setbacks.barred:
+            elsewhere = [{"ray.io/node-id": f"!in({','.join(sorted(barred))})"}]
+            bundles = trial.placement_group_factory.bundles
+            trial.update_resources(
+                tune.PlacementGroupFactory(bundles, bundle_label_selector=elsewhere)
+            )
         self._trials.actors.attach(tune_controller, trial.placement_group_factory)
 
     def choose_trial_to_run(self, tune_controller: Any) -> Any:
@@ -133,7 +139,9 @@ def run_trials(
 ) -> None:
     """Run the search to its end. ``sized`` says that Ray was started for just these ``workers``."""
     search = dispatcher.search
-    trials = _Trials(dispatcher, workers, None if sized else Capacity(request))
+    dispatcher.nodes = lambda: fitting_nodes(request)
+    capacity = None if sized else Capacity(request, dispatcher.setbacks.barred)
+    trials = _Trials(dispatcher, workers, capacity)
     job = job.from_here() if job else Job.of(search.study, search.inbox, search.work)
     trainable = tune.with_parameters(Simulation, job=job)
     with tempfile.TemporaryDirectory() as storage, environment(_TUNE_ENVIRONMENT):

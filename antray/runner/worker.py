@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import errno
-import shutil
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,14 +14,14 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from antray.core import Fidelity, InputError, Problem, Proposal
+from antray.errors import NodeError
 from antray.licensing.denials import Denial, Denials, find_denial
 from antray.runner.shipping import Shipment
+from antray.solving.failures import CHARGED, DISK_ERRORS, classify, disk_is_full
 from antray.solving.model import FileWatch, Recipe
 from antray.solving.solver import Outcome, Solver
 from antray.store.inbox import Inbox
 from antray.study import Study
-
-_LEAST_FREE_BYTES = 2**18
 
 
 @dataclass(frozen=True)
@@ -61,11 +59,12 @@ class Task:
 class Reply:
     """What a worker says of a task. With nothing set, the result is in the inbox."""
 
-    outcome: Outcome | None = None  #: of a denial; or the result, if the inbox could not take it
+    outcome: Outcome | None = None  #: of a setback; or the result, if the inbox could not take it
     denial: Denial | None = None
-    disk_full: bool = False
+    disk_full: bool = False  #: so the solver was not started
     refusal: InputError | None = None
     changed: Path | None = None  #: a file of the model that has been edited
+    node: str = ""  #: Ray's name for the worker's node
 
 
 class Worker:
@@ -91,31 +90,37 @@ class Worker:
         self._solver.close()
 
     def run(self, task: Task) -> Reply:
-        """Simulate the task's design. A licence denial or a full disk is no result."""
+        """Simulate the task's design. A failure of the licence, node or disk is no result."""
+        node = ray.get_runtime_context().get_node_id() if ray.is_initialized() else ""
+        return replace(self._run(task), node=node)
 
-        def obstacle(outcome: Outcome) -> Reply | None:
-            if outcome.response is not None:
-                return None
-            if denial := find_denial(f"{outcome.log}\n{outcome.error}", task.denials):
-                return Reply(outcome, denial)
-            full = shutil.disk_usage(self._work or tempfile.gettempdir()).free < _LEAST_FREE_BYTES
-            return Reply(disk_full=True) if full else None
+    def _run(self, task: Task) -> Reply:
+        def is_setback(outcome: Outcome) -> bool:
+            return outcome.kind not in (None, *CHARGED)
 
         def check(response: Any) -> None:
             copy.copy(self._job.problem).evaluate(task.proposal, response)
 
         if changed := self._files.changed():
             return Reply(changed=changed)
+        work = self._work or Path(tempfile.gettempdir())
+        if disk_is_full(work if work.exists() else work.parent):
+            return Reply(disk_full=True)
         try:
-            outcome = self._solver.run(task.proposal, task.label, task.environment, check, obstacle)
+            outcome = self._solver.run(
+                task.proposal, task.label, task.environment, check, is_setback, task.denials
+            )
         except InputError as error:
-            return Reply(refusal=error)
+            lacking = isinstance(error, NodeError) or classify(error.message, "")[0] == "node"
+            return Reply(Outcome(error=str(error), kind="node") if lacking else None, refusal=error)
         except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            if error.errno in DISK_ERRORS:
                 return Reply(disk_full=True)
             raise
-        if outcome.error and (reply := obstacle(outcome)):
-            return reply
+        if outcome.kind == "licence":
+            return Reply(outcome, find_denial(f"{outcome.log}\n{outcome.error}", task.denials))
+        if is_setback(outcome):
+            return Reply(outcome)
         return Reply() if self._deliver(task.number, outcome) else Reply(outcome)
 
     def _deliver(self, number: int, outcome: Outcome) -> bool:

@@ -17,6 +17,7 @@ from typing import Any
 from antray import plugins
 from antray.core import InputError, SimulationError, Simulator
 from antray.environment import environment
+from antray.errors import NodeError
 from antray.solving.model import Recipe
 
 
@@ -41,12 +42,24 @@ def _guarded(request: Mapping[str, Any], simulators: dict[str, Simulator]) -> di
         return {"value": _answer(request, simulators)}
     except InputError as error:
         file = None if error.file is None else str(error.file)
-        return {"input_error": [error.message, file, error.line, error.key]}
+        details = [error.message, file, error.line, error.key]
+        return {"input_error": details, "node": isinstance(error, NodeError)}
     except SimulationError as error:
         return {"error": str(error)}
     except (Exception, SystemExit) as error:
-        traceback.print_exc()
+        with contextlib.suppress(OSError):  # the log's disk may be full
+            traceback.print_exc()
+        if program := _missing_program(error):
+            return {"error": f"'{program}' cannot be started ({error})"}
         return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _missing_program(error: BaseException) -> str | None:
+    """The program that the user's own code tried to start, if this machine lacks it."""
+    if not isinstance(error, FileNotFoundError | PermissionError):
+        return None
+    starting = traceback.extract_tb(error.__traceback__)[-1].name == "_execute_child"
+    return str(error.filename or "a program") if starting else None
 
 
 def _answer(request: Mapping[str, Any], simulators: dict[str, Simulator]) -> Any:

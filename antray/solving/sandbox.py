@@ -16,7 +16,7 @@ from collections.abc import Mapping
 from typing import IO, Any, Self
 
 from antray.core.units import format_duration
-from antray.errors import AntrayError, InputError, SimulationError
+from antray.errors import AntrayError, InputError, NodeError, SimulationError
 from antray.solving.processes import MARK, end_marked
 
 TIMED_OUT = "timed out after"
@@ -53,7 +53,7 @@ class Sandbox:
         reply = self._reply(child, timeout)
         if "input_error" in reply:
             message, file, line, key = reply["input_error"]
-            raise InputError(message, file, line, tuple(key))
+            raise (NodeError if reply.get("node") else InputError)(message, file, line, tuple(key))
         if "error" in reply:
             raise SimulationError(reply["error"])
         return reply["value"]

@@ -8,20 +8,22 @@ import shutil
 import socket
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from antray.core import Design, Evaluation, Fidelity, Problem, Proposal, Response
 from antray.errors import InputError, SimulationError
+from antray.licensing.denials import Denials
+from antray.solving import output
+from antray.solving.failures import FailureKind, classify, disk_is_full, own_kind, signs_in
 from antray.solving.model import Recipe
 from antray.solving.sandbox import Sandbox
 
 if TYPE_CHECKING:
     from antray.study import Study
 
-_LOG_TAIL_BYTES = 2**16
 _SHOWN_LINES = 6
 
 
@@ -36,6 +38,17 @@ class Outcome:
     attempts: int = 1
     node: str = field(default_factory=socket.gethostname)
     finished: float = field(default_factory=time.time)
+    kind: FailureKind | None = None  #: of the failure; None for a success
+    #: Lines of the output that point to the machine. A success shows them to be harmless.
+    signs: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.kind is None and self.error is not None:
+            object.__setattr__(self, "kind", own_kind(self.error))
+
+    def charged(self) -> Outcome:
+        """The same outcome, with a failure taken to be the design's own."""
+        return replace(self, kind=None)
 
     def to_json(self) -> dict[str, Any]:
         """The form in which it is stored and sent."""
@@ -43,9 +56,14 @@ class Outcome:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Outcome:
-        """The inverse of ``to_json``."""
+        """The inverse of ``to_json``. A failure stored without its kind is classified here."""
         known = {name: data[name] for name in cls.__dataclass_fields__ if name in data}
         known["response"] = data.get("response") and Response.from_json(data["response"])
+        known["signs"] = tuple(data.get("signs", ()))
+        # One that came after denials had been weighed already, and found to be the design's.
+        unweighed = "kind" not in data and not data.get("usage", {}).get("denials")
+        if unweighed and data.get("error") and not known["response"]:
+            known["kind"], known["signs"] = classify(data["error"], data.get("log", ""))
         return cls(**known)
 
     @property
@@ -99,6 +117,7 @@ class Solver:
         environment: Mapping[str, str] | None = None,
         check: Callable[[Response], object] = lambda response: None,
         is_final: Callable[[Outcome], object] = lambda outcome: False,
+        denials: Sequence[Denials] = (),
     ) -> Outcome:
         """Try a design until it succeeds, its retries are spent, or a failure ``is_final``.
 
@@ -108,16 +127,11 @@ class Solver:
         started = time.monotonic()
         for attempt in range(1, settings.retries + 2):
             with self._folder(label) as folder:
-                response, error = None, None
-                try:
-                    answer = self._ask("simulate", proposal, folder, environment or {})
-                    check(response := Response.from_json(answer))
-                except SimulationError as failure:
-                    error = str(failure)[:2000]
-                outcome = Outcome(response, error, _tail(_log(folder)) if error else "")
-                final = error is None or is_final(outcome)
+                outcome = self._attempt(proposal, folder, environment or {}, check, denials)
+                final = outcome.error is None or is_final(outcome)
                 last_failure = not final and attempt > settings.retries
-                if settings.keep == "all" or (settings.keep == "failed" and last_failure):
+                wanted = settings.keep == "all" or (settings.keep == "failed" and last_failure)
+                if wanted and outcome.kind != "disk":
                     self._keep(folder, label)
             if final:
                 break
@@ -134,6 +148,42 @@ class Solver:
                 except (SimulationError, InputError) as error:
                     troubles.append(f"The best design's {task} could not be made: {error}")
         return {"warnings": [*found["review"], *troubles], "picture": found["picture"]}
+
+    def _attempt(
+        self,
+        proposal: Proposal,
+        folder: Path,
+        environment: Mapping[str, str],
+        check: Callable[[Response], object],
+        denials: Sequence[Denials],
+    ) -> Outcome:
+        settings, log = self._simulators[proposal.fidelity].settings, _log(folder)
+        response, error = None, None
+        try:
+            response = Response.from_json(self._ask("simulate", proposal, folder, environment))
+        except SimulationError as failure:
+            error = str(failure)[:1600]
+        if fatal := output.matching_lines(log, settings.fail_on):
+            said = f"the solver printed '{fatal[0]}', which 'fail_on' matches"
+            response, error = None, f"{error}; {said}" if error else said
+        if response is not None:
+            doubts = [
+                f"The solver printed: {x}" for x in output.matching_lines(log, settings.warn_on)
+            ]
+            response = replace(response, warnings=(*response.warnings, *doubts))
+            try:
+                check(response)
+            except SimulationError as failure:
+                error = str(failure)[:2000]
+        end = output.tail(log)
+        if error is None:
+            return Outcome(response, signs=signs_in(f"{output.head(log)}\n{end}", denials))
+        if disk_is_full(folder):  # now, for removing the folder may free it again
+            return Outcome(None, error, end, kind="disk")
+        if response is not None:
+            return Outcome(response, error, end)
+        kind, signs = classify(error, end, denials)
+        return Outcome(None, error, end, kind=kind, signs=signs)
 
     def _ask(
         self, task: str, proposal: Proposal, folder: Path, environment: Mapping[str, str]
@@ -185,12 +235,3 @@ def ask_once(request: Mapping[str, Any], timeout: float | None = None) -> Any:
 
 def _log(folder: Path) -> Path:
     return folder.with_name(f"{folder.name}.log")
-
-
-def _tail(log: Path) -> str:
-    try:
-        with log.open("rb") as file:
-            file.seek(max(0, log.stat().st_size - _LOG_TAIL_BYTES))
-            return file.read().replace(b"\0", b"").decode(errors="replace")
-    except OSError:
-        return ""

@@ -20,6 +20,17 @@ def model_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str
     return changes
 
 
+def comparable_model(before: Mapping[str, Any], now: Mapping[str, Any]) -> dict[str, Any]:
+    """The model of the header ``now``, less the Python modules that ``before`` could not list."""
+    model = dict(now["model"])
+    for fidelity, old in before["model"].items():
+        if "all_modules" not in before and "function" in old["settings"] and fidelity in model:
+            files = model[fidelity]["files"].items()
+            known = {k: v for k, v in files if k in old["files"] or not k.endswith(".py")}
+            model[fidelity] = model[fidelity] | {"files": known}
+    return model
+
+
 def variable_changes(before: Problem, now: Problem) -> list[str]:
     """The variables that came or went, which makes for another model."""
     old, new = ([v.name for v in problem.space.all_variables] for problem in (before, now))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import math
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 from antray.core import Evaluation, Goal, Response, s_name, s_ports
 from antray.store.files import csv_text, write_atomically, write_json
 from antray.store.stored import StoredSearch
+from antray.store.verdict import RESULT, verdict_change
 
 BEST = "best"
 
@@ -37,6 +39,8 @@ def summary(search: StoredSearch) -> dict[str, Any]:
     """The content of result.json."""
     best = search.best.evaluation if search.best else None
     review = search.reviews.get(search.best.ticket.number, {}) if search.best else {}
+    change = verdict_change(search)
+    warnings = [change, *(best.warnings if best else ()), *review.get("warnings", [])]
     return {
         "study": search.name,
         "searcher": search.header["searcher"],
@@ -48,9 +52,12 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         "objective": best and best.objective,
         "violation": best and best.violation,
         "goals": goal_results(search.problem.goals, best.values) if best else [],
-        "warnings": review.get("warnings", []),
+        "warnings": list(dict.fromkeys(filter(None, warnings))),
+        "verdict_change": change,
         "cost": round(search.cost, 9),
         "failed": search.failed,
+        "setbacks": dict(Counter(outcome.kind for outcome in search.setbacks)),
+        "setback_seconds": sum(outcome.seconds for outcome in search.setbacks),
         "reused": len(search.reused),
         "think_seconds": sum(entry.ticket.think_seconds for entry in search.simulated),
     }
@@ -58,14 +65,14 @@ def summary(search: StoredSearch) -> dict[str, Any]:
 
 def write_tables(search: StoredSearch) -> None:
     """Write result.json and designs.csv."""
-    write_json(search.folder / "result.json", summary(search))
+    write_json(search.folder / RESULT, summary(search))
     names = [variable.name for variable in search.problem.space.all_variables]
     goals = search.problem.goals
     header = [
         *("design", "status", "goals_met", "violation", "objective"),
         *(f"variable.{name}" for name in names),
         *(f"goal.{goal.name}" for goal in goals),
-        *("fidelity", "stage", "seconds", "error"),
+        *("fidelity", "stage", "seconds", "error", "failure", "warnings"),
     ]
     rows = (
         [
@@ -78,6 +85,8 @@ def write_tables(search: StoredSearch) -> None:
                 result.proposal.stage,
                 round(entry.outcome.seconds, 4),
                 result.error,
+                (entry.outcome.kind or "design") if result.failed else None,
+                " | ".join(result.warnings),
             ),
         ]
         for entry in search.simulated

@@ -6,6 +6,7 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+from antray.solving.failures import CHARGED
 from antray.solving.solver import Outcome
 from antray.store.files import write_atomically
 from antray.store.stored import StoredSearch
@@ -40,9 +41,10 @@ class Inbox:
     def get(self, number: int) -> Outcome | None:
         """A design's outcome, if one has come."""
         try:
-            return Outcome.from_json(json.loads(self._path(number).read_bytes()))
+            outcome = Outcome.from_json(json.loads(self._path(number).read_bytes()))
         except (FileNotFoundError, ValueError):
             return None
+        return outcome if outcome.kind in (None, *CHARGED) else None
 
     def discard(self, number: int) -> None:
         """Remove an outcome that the journal now holds."""

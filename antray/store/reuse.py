@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from antray.core import InputError, Problem, Proposal, SimulationError
-from antray.solving.sandbox import TIMED_OUT
 from antray.solving.solver import Outcome
-from antray.store.changes import model_changes, variable_changes
+from antray.store.changes import comparable_model, model_changes, variable_changes
 from antray.store.design_table import read_design_table
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
@@ -66,7 +65,7 @@ def find_reusable(source: Path, study: Study, header: Record) -> Reusable:
 def _from_search(
     earlier: StoredSearch, problem: Problem, header: Record
 ) -> list[tuple[Proposal, Outcome]]:
-    old, new = earlier.header["model"], header["model"]
+    old, new = earlier.header["model"], comparable_model(earlier.header, header)
     changes = variable_changes(earlier.problem, problem) + model_changes(old["high"], new["high"])
     if changes:
         raise InputError(
@@ -87,7 +86,7 @@ def _from_search(
 
 
 def _unusable(problem: Problem, proposal: Proposal, outcome: Outcome) -> str | None:
-    if (outcome.error or "").startswith(TIMED_OUT):
+    if outcome.kind == "timeout":
         return "it timed out, and may be tried again."
     for name, value in problem.space.fixed.items():
         if proposal.design[name] != value:

@@ -19,6 +19,7 @@ from antray.core import (
     SurrogateRecord,
 )
 from antray.document import Document
+from antray.solving.failures import CHARGED
 from antray.solving.solver import Outcome
 from antray.store.journal import FORMAT, JOURNAL, Journal, Record
 from antray.study.load import build_targets
@@ -62,6 +63,8 @@ class StoredSearch:
         self.simulated: list[Entry] = []  #: in the order finished; these count as simulations
         self.reused: list[Entry] = []  #: taken over from elsewhere
         self.entries: list[Entry] = []  #: both, in the journal's order
+        #: Attempts that the licence, a node or a disk spoilt. They are no simulations.
+        self.setbacks: list[Outcome] = []
         self.pending: dict[int, Ticket] = {}
         self.best: Entry | None = None  #: high fidelity, and within today's ranges and rules
         self.reviews: dict[int, Record] = {}
@@ -123,6 +126,8 @@ class StoredSearch:
             ticket = self._ticket(record)
             self.pending[ticket.number] = ticket
             self.state = record["state"]
+        elif record["type"] in ("setback", "result", "reused") and self._is_setback(record):
+            self.last_number = max(self.last_number, record["number"])
         elif record["type"] == "result" and record["number"] in self.pending:
             entry = self._add(self.pending.pop(record["number"]), record, offset)
             self.simulated.append(entry)
@@ -133,7 +138,16 @@ class StoredSearch:
         elif record["type"] == "review":
             self.reviews[record["number"]] = record
         elif record["type"] == "end":
-            self.stop_reason = record["stop_reason"]
+            mistaken = record["stop_reason"] == "goals_met" and not self.goals_met
+            self.stop_reason = "rescored" if mistaken else record["stop_reason"]
+
+    def _is_setback(self, record: Record) -> bool:
+        """Take in a failure that is the machine's. Journals without kinds hold them as results."""
+        if not record.get("error") or (outcome := Outcome.from_json(record)).kind in CHARGED:
+            return False
+        if record["type"] != "reused":
+            self.setbacks.append(replace(outcome, log=""))
+        return True
 
     def _begin(self, header: Record) -> None:
         if header["format"] > FORMAT:

@@ -50,3 +50,31 @@ def test_the_model_reaches_a_node_that_cannot_see_it_and_two_searches_share_its_
         ).read_text()
         results = [json.loads((out / "result.json").read_text()) for out in outs]
     assert [(r["simulations"], r["failed"], r["violation"]) for r in results] == [(3, 0, 0.25)] * 2
+
+
+def test_a_node_that_lacks_the_program_costs_no_design():
+    with Site() as site:
+        site.start_head(jobs=False)
+        site.start_node(1)
+        site.start_node(1)
+        study, out = site.head_only / "study.yaml", site.head_only / "out"
+        study.write_text(
+            "variables: {a: [0, 1], b: [0, 1]}\n"
+            "simulator: {kind: python, function: 'model.py:simulate',\n"
+            "            resources: {custom: {solver: 1}}}\n"
+            "goals: [{response: level, max: 0}]\n"
+        )
+        # The first node to be given a design is the one without the program.
+        (site.head_only / "model.py").write_text(
+            "import contextlib, os, subprocess\n"
+            "def simulate(design):\n"
+            f"    bad, node = {str(site.root / 'bad')!r}, os.environ['RAY_RAYLET_PID']\n"
+            "    with contextlib.suppress(FileExistsError):\n"
+            "        os.symlink(node, bad)\n"
+            "    subprocess.run(['no-such-solver' if os.readlink(bad) == node else 'true'])\n"
+            "    return {'frequency_hz': [1], 'level': [1 + design['a']]}\n"
+        )
+        search = site.start("antray", "run", study, "--budget", 6, "--out", out)
+        assert search.wait(200) == 0, (site.root / "site.log").read_text()
+        result = json.loads((out / "result.json").read_text())
+    assert (result["simulations"], result["failed"], result["setbacks"]) == (6, 0, {"node": 3})
