@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -61,8 +62,8 @@ def _readings(data: bytes) -> Iterator[str]:
     yield from _text(data).splitlines()
     if b"\0" in data:
         # UTF-16 beyond Latin letters may begin at any byte, after another program's plain text.
-        for start in (0, 1):
-            lines = data[start:].decode("utf-16-le", errors="replace").splitlines()
+        for start, encoding in itertools.product((0, 1), ("utf-16-le", "utf-16-be")):
+            lines = data[start:].decode(encoding, errors="replace").splitlines()
             yield from (x.lstrip("\ufeff") for x in lines if max(x[1:], default="") > "\xff")
 
 

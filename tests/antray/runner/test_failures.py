@@ -46,10 +46,10 @@ def drive(project, budget=8):
 @pytest.mark.parametrize(
     ("fault", "most"),
     [
-        (f"print('{BUSY}; queued... granted'); assert not {FIRST}", 3),
-        (f"print(time.time(), '{BUSY}'); assert not {FIRST}", 3),
-        (f"print('cache: No space left on device'); assert not {FIRST}", 3),
-        (f"print('sh: module: command not found'); assert not {FIRST}", 3),
+        (f"print('{BUSY}; queued... granted')\n    assert not {FIRST}", 3),
+        (f"print(time.time(), '{BUSY}')\n    assert not {FIRST}", 3),
+        (f"print('cache: No space left on device')\n    assert not {FIRST}", 3),
+        (f"print('sh: module: command not found')\n    assert not {FIRST}", 3),
         (f"assert not {FIRST}, '{BUSY}'", 10),
     ],
 )
