@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from antray.core import Curve
+from antray.core import Curve, Design, SimulationError
 from antray.errors import InputError, suggest
-from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, CardError
-from envs.nec.deck import Deck
-from envs.nec.model import APPLIED_FIELD, Ground, Model, Source, find_segment
+from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError
+from envs.nec.deck import Deck, blaming
+from envs.nec.formula import folded
+from envs.nec.model import APPLIED_FIELD, Ground, Model, Source, find_segment, reference_impedance
 from envs.nec.responses import FAR_FIELD
 from envs.nec.settings import NecSettings, Port
 
@@ -22,7 +23,7 @@ def bound_deck(path: Path, variables: Sequence[str]) -> Deck:
         raise InputError(f"there is no deck '{path}'. {fix}", key=("deck",))
     spellings: dict[str, str] = {}
     for name in variables:
-        if (other := spellings.setdefault(name.lower(), name)) != name:
+        if (other := spellings.setdefault(folded(name), name)) != name:
             raise InputError(
                 f"'{other}' and '{name}' are one symbol in a deck, which ignores letter case. "
                 "Rename one.",
@@ -34,6 +35,47 @@ def bound_deck(path: Path, variables: Sequence[str]) -> Deck:
         if fault := overwritten(deck, slot) or (slot not in effective and _unused(deck, slot)):
             raise InputError(fault, key=("variables", name))
     return deck
+
+
+def with_deck_impedance(deck: Deck, settings: NecSettings) -> NecSettings:
+    """The settings, with the impedance of the deck's ``Z0`` card if they give none."""
+    templates = [template for template in deck.templates if template.name == "Z0"]
+    if "impedance" in settings.model_fields_set or not templates:
+        return settings
+    symbols = deck.symbols
+    with blaming(deck.path):
+        if varied := deck.slots_of({"Z0"}) & symbols.variables.keys():
+            raise CardError(
+                f"Z0: the variable '{symbols.variables[min(varied)]}' would change the reference "
+                "impedance from design to design. Give the simulator an 'impedance'.",
+                templates[-1].line,
+            )
+        values = symbols.values({})
+        ohms = reference_impedance([template.fill(values) for template in templates])
+    return settings.model_copy(update={"impedance": ohms})
+
+
+def check_design(deck: Deck, design: Design) -> None:
+    """Refuse values that NEC would replace with others, so that another design is solved."""
+    for name, template in deck.counts().items():
+        if design.get(name, 0) % 1:
+            raise InputError(
+                f"{template.name} needs a whole number, and would round {name} = "
+                f"{design[name]:.12g}. Give the variable 'step: 1' and whole limits, or write "
+                f"int({name}) in the card.",
+                deck.path,
+                template.line,
+            )
+    symbols = deck.symbols
+    for template in deck.templates:
+        amplitude = template.formulas[4:6] if template.name == "EX" else ()
+        if symbols.behind(s for part in amplitude for s in part.slots) & symbols.variables.keys():
+            values = symbols.values(design)
+            if not any(part(values) for part in amplitude):
+                raise SimulationError(
+                    f"{deck.path.name}, line {template.line}: EX: this design sets the source to "
+                    "0, which NEC-2 reads as 1. Keep 0 out of the variable's range."
+                )
 
 
 def check_frequencies(deck: Deck, settings: NecSettings) -> None:
@@ -94,6 +136,8 @@ def depends_on_design(deck: Deck, error: CardError) -> bool:
         fields = set(error.fields if template.line == error.line else ())
         if error.counted and template.name in GEOMETRY:
             fields.add(1)  # the number of segments, or of copies
+        if error.sized:
+            fields.update((RADII | {"GS": (2,)}).get(template.name, ()))
         for index in fields & set(range(len(template.formulas))):
             slots += template.formulas[index].slots
     return not symbols.variables.keys().isdisjoint(symbols.behind(slots))
@@ -103,7 +147,7 @@ def overwritten(deck: Deck, slot: int) -> str | None:
     """Why a study cannot set this definition, if a later one of its name ignores it."""
     symbols = deck.symbols
     name = symbols.definitions[slot].name
-    for later in symbols.slots[name.lower()][1:]:
+    for later in symbols.slots[folded(name)][1:]:
         if slot not in symbols.behind([later]):
             return (
                 f"{deck.path.name} gives '{name}' a new value on line "
@@ -120,6 +164,11 @@ def _unused(deck: Deck, slot: int) -> str:
         return (
             f"'{name}' only sets the frequency in {deck.path.name}. Remove the variable, and "
             "use the simulator's 'frequencies'."
+        )
+    if slot in deck.slots_of({"Z0"}):
+        return (
+            f"'{name}' only sets the reference impedance in {deck.path.name}. Remove the variable, "
+            "and use the simulator's 'impedance'."
         )
     if line:
         return (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from antray.core.settings import COMMA_HINT
 from antray.errors import InputError
-from envs.nec.formula import NAME, NUMBER, SUFFIXES
+from envs.nec.formula import NAME, NUMBER, SUFFIXES, folded
 
 MAX_LINE = 4000
 
@@ -17,7 +17,9 @@ GEOMETRY = {"GW": 9, "GC": 5, "GA": 6, "GH": 9, "GM": 9, "GR": 2, "GX": 2, "GS":
 PHYSICS = {"EX": 6, "LD": 7, "TL": 10, "NT": 10, "GN": 10, "GD": 8, "EK": 1, "KH": 5}
 #: Cards that only ask for output. The study's goals replace them.
 REQUESTS = frozenset({"RP", "XQ", "NE", "NH", "PT", "PQ", "CP", "PL"})
-KNOWN = frozenset({*GEOMETRY, *PHYSICS, *REQUESTS, "FR", "SY", "EN"})
+KNOWN = frozenset({*GEOMETRY, *PHYSICS, *REQUESTS, "FR", "Z0", "SY", "EN"})
+#: The fields that set a wire's radius.
+RADII = {"GW": (8,), "GA": (5,), "GH": (8,), "GC": (3, 4)}
 
 NO_SOURCE = "the deck has no source. Add a card such as 'EX 0 tag segment 0 1 0'."
 
@@ -46,19 +48,25 @@ class CardError(InputError):
     """A card that cannot be honoured. The deck adds its path.
 
     ``fields`` are those at fault, and ``counted`` says that the wires' numbers of segments matter
-    too. If no variable reaches any of these, every design has the fault.
+    too, as ``sized`` does of their radii. If no variable reaches any of these, every design has
+    the fault.
     """
 
     def __init__(
-        self, message: str, line: int | None = None, *fields: int, counted: bool = False
+        self,
+        message: str,
+        line: int | None = None,
+        *fields: int,
+        counted: bool = False,
+        sized: bool = False,
     ) -> None:
         super().__init__(message, None, line)
-        self.fields, self.counted = fields, counted
+        self.fields, self.counted, self.sized = fields, counted, sized
 
 
 def integer_fields(name: str) -> int:
     """How many of the card's leading fields are whole numbers."""
-    return 2 if name in GEOMETRY else 4
+    return 2 if name in GEOMETRY else 0 if name == "Z0" else 4
 
 
 def split_lines(text: str) -> Iterator[Line]:
@@ -67,7 +75,7 @@ def split_lines(text: str) -> Iterator[Line]:
         mark = _COMMENT.search(whole)
         cut = mark.start() if mark else len(whole)
         code = whole[:cut].strip().rstrip(",; \t")
-        name = code[:2].upper()
+        name = code[:2].upper().replace("ZO", "Z0")  # xnec2c reads both spellings
         if not code or name in ("CM", "CE", "//") or code[0] == "#":
             continue
         if name == "EN" and code[2:3].isalpha() and code.upper() != "END":
@@ -143,7 +151,7 @@ def _words(line: Line) -> list[tuple[str, str]]:
 def _continues(card: str, field: str, word: str, symbols: Collection[str]) -> bool:
     if field[-1] in "+-*/^" or word[0] in "*/^" or word in ("+", "-"):
         return True
-    unit = re.split(r"\W", word.lower())[0]
+    unit = re.split(r"\W", folded(word))[0]
     amount = re.search(rf"(?<![\w.#]){NUMBER}$", field.lower())
     if unit not in SUFFIXES or unit in symbols or amount is None:
         return False

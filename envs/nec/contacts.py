@@ -2,21 +2,66 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from antray.core import Array
 from envs.nec.geometry import JOINED, Structure
+from envs.nec.junctions import PARALLEL, Junctions
 from envs.nec.model import Model
 
+CONTACTS_HINT = "If that is meant, give the simulator 'contacts: warn'."
+
 _ROWS_AT_ONCE = 500
+_FEWEST_RADII = 0.5  # a shorter segment has its centre inside any wire that it joins
 
 
-def contact_fault(model: Model) -> str | None:
-    """Why this geometry cannot be trusted, or None."""
-    return (_ground_fault(model.structure) if model.ground else None) or _crossing(model.structure)
+class Contacts(NamedTuple):
+    """Where wires touch."""
+
+    fault: str | None  #: why the geometry cannot be trusted
+    warnings: list[str]  #: of wires that only touch as they leave a junction
+
+
+def find_contacts(model: Model) -> Contacts:
+    """The first fault of the model's geometry, and its first narrow junction."""
+    grounded = _ground_fault(model.structure) if model.ground else None
+    return Contacts(grounded, []) if grounded else _crossing(model.structure)
+
+
+def degenerate_wire(structure: Structure) -> str | None:
+    """A wire that is too short to be solved, and why."""
+    if len(structure.tags) == 1:
+        return f"the wire with {structure.describe(0)} is one lone segment. Give it three or more"
+    in_radii = structure.lengths / structure.radii
+    if in_radii[worst := int(np.argmin(in_radii))] < _FEWEST_RADII:
+        return (
+            f"the wire with {structure.describe(worst)} has segments of {in_radii[worst]:.2g} "
+            "radii, too short to solve. Make it longer or thinner, or give it fewer segments"
+        )
+    if len(swallowed := Junctions(structure).swallowed()):
+        return (
+            f"the wire with {structure.describe(swallowed[0])} has segments of "
+            f"{structure.lengths[swallowed[0]]:.2g} m, and vanishes in the wire that it joins. "
+            "Make it longer, or remove it"
+        )
+    return None
+
+
+def deepest_contact(structure: Structure) -> str | None:
+    """Names the two wires of which one has a segment's centre deepest inside the other."""
+    least, found = np.inf, None
+    for first, second in _near_pairs(structure):
+        inner, outer = np.r_[first, second], np.r_[second, first]
+        start, stop = structure.ends[outer, 0], structure.ends[outer, 1]
+        span, offset = stop - start, structure.ends[inner].mean(axis=1) - start
+        along = np.clip(_dot(offset, span) / _dot(span, span), 0, 1)
+        radii = np.linalg.norm(offset - along[:, None] * span, axis=1) / structure.radii[outer]
+        if radii[pair := int(np.argmin(radii))] < least:
+            least, found = radii[pair], sorted((inner[pair], outer[pair]))
+    return f"wires with {' and '.join(map(structure.describe, found))}" if found else None
 
 
 def _ground_fault(structure: Structure) -> str | None:
@@ -29,7 +74,9 @@ def _ground_fault(structure: Structure) -> str | None:
     return None
 
 
-def _crossing(structure: Structure) -> str | None:
+def _crossing(structure: Structure) -> Contacts:
+    junctions: Junctions | None = None
+    warnings: list[str] = []
     for first, second in _near_pairs(structure):
         a, b = structure.ends[first], structure.ends[second]
         reach = structure.radii[first] + structure.radii[second]
@@ -41,12 +88,26 @@ def _crossing(structure: Structure) -> str | None:
         touching[~joined] = _distance(a[~joined], b[~joined]) < reach[~joined]
         if touching.any():  # most bends are those of an arc or a helix, and need no search
             touching &= joined | (_wire_between(structure, first, second) > 2 * reach)
-        for pair in np.flatnonzero(touching):
+        if not touching.any():
+            continue
+        junctions = junctions or Junctions(structure)
+        first, second, joined, reach = (v[touching] for v in (first, second, joined, reach))
+        narrow = junctions.parting(first, second)
+        for pair in range(len(first)):
             i, j = int(first[pair]), int(second[pair])
-            if joined[pair] or not _linked(structure, i, j, 2 * reach[pair]):
+            if narrow[pair] and warnings:
+                continue
+            if not joined[pair] and junctions.linked(i, j, 2 * reach[pair]):
+                continue
+            wires = f"wires with {structure.describe(i)} and {structure.describe(j)}"
+            if not narrow[pair]:
                 how = "overlap" if joined[pair] else "cross or touch without joining"
-                return f"the wires with {structure.describe(i)} and {structure.describe(j)} {how}"
-    return None
+                return Contacts(f"the {wires} {how}", warnings)
+            warnings.append(
+                f"The {wires} leave their junction at so narrow an angle that they touch beyond "
+                "it, which NEC-2 models poorly. Widen the angle, or use longer segments there."
+            )
+    return Contacts(None, warnings)
 
 
 def _near_pairs(structure: Structure) -> Iterator[tuple[Array, Array]]:
@@ -70,7 +131,9 @@ def _folded(a: Array, b: Array, corner: Array, reach: Array) -> Array:
     v = (b[:, 1] - b[:, 0]) * np.where(corner % 2, -1, 1)[:, None]
     uu, vv = _dot(u, u), _dot(v, v)
     cosine = _dot(u, v) / np.sqrt(uu * vv)
-    return np.asarray((cosine > 0.95) & (np.minimum(uu, vv) * (1 - cosine**2) < (reach / 2) ** 2))
+    return np.asarray(
+        (cosine > PARALLEL) & (np.minimum(uu, vv) * (1 - cosine**2) < (reach / 2) ** 2)
+    )
 
 
 def _distance(a: Array, b: Array) -> Array:
@@ -89,22 +152,6 @@ def _wire_between(structure: Structure, first: Array, second: Array) -> Array:
     gaps = np.abs(ends[1:, 0] - ends[:-1, 1]).sum(axis=1)
     chain, along = np.r_[0, np.cumsum(gaps > JOINED * lengths[1:])], np.cumsum(lengths)
     return np.where(chain[first] == chain[second], along[second - 1] - along[first], np.inf)
-
-
-def _linked(structure: Structure, first: int, second: int, limit: float) -> bool:
-    """Whether at most ``limit`` of wire connects two segments, as round a finely cut bend."""
-    ends, lengths = structure.ends, structure.lengths
-    waiting, seen = [(0.0, first)], {first}
-    while waiting:
-        travelled, segment = heapq.heappop(waiting)
-        gaps = np.abs(ends[:, :, None] - ends[segment]).sum(axis=-1).min(axis=(1, 2))
-        for neighbour in np.flatnonzero(gaps <= JOINED * lengths[segment]).tolist():
-            if neighbour == second:
-                return True
-            if neighbour not in seen and travelled + lengths[neighbour] <= limit:
-                seen.add(neighbour)
-                heapq.heappush(waiting, (travelled + lengths[neighbour], neighbour))
-    return False
 
 
 def _dot(u: Array, v: Array) -> Array:

@@ -16,7 +16,7 @@ from antray.core import read_text
 from antray.errors import InputError, suggest
 from envs.nec import cards
 from envs.nec.cards import CardError, Line
-from envs.nec.formula import CONSTANTS, NUMBER, Formula, parse_formula
+from envs.nec.formula import CONSTANTS, NUMBER, Formula, folded, parse_formula
 
 MAX_BYTES = 2**20
 MAX_CARDS = 20_000
@@ -87,16 +87,16 @@ class Symbols:
             if line.name == "SY"
             for name, text in cards.split_assignments(line)
         ]
-        defined = {definition.name.lower() for definition in self.definitions}
+        defined = {folded(definition.name) for definition in self.definitions}
         # Stand-in values let the cards be checked. They differ, so that a - b is not 0.
-        missing = [name for name in variables if name.lower() not in defined]
+        missing = [name for name in variables if folded(name) not in defined]
         self.definitions[:0] = [Definition(v, 0, f"1+{i}/97") for i, v in enumerate(missing)]
         if len(self.definitions) > MAX_CARDS:
             raise CardError(f"the deck defines over {MAX_CARDS} symbols. Use fewer.")
         self.slots: dict[str, list[int]] = {}
         for slot, definition in enumerate(self.definitions):
-            self.slots.setdefault(definition.name.lower(), []).append(slot)
-        self.variables = {self.slots[name.lower()][0]: name for name in variables}
+            self.slots.setdefault(folded(definition.name), []).append(slot)
+        self.variables = {self.slots[folded(name)][0]: name for name in variables}
         self._lines = [definition.line for definition in self.definitions]
         self.formulas = [
             self.compile(definition.text, definition.line, slot)
@@ -188,6 +188,22 @@ class Deck:
         """The definitions that cards of these names depend on."""
         used = (template.slots for template in self.templates if template.name in names)
         return self.symbols.behind(slot for slots in used for slot in slots)
+
+    def counts(self) -> dict[str, Template]:
+        """The variables that stand alone where a card takes a whole number, each with its card."""
+        symbols, found = self.symbols, {}
+        for template in self.templates:
+            if template.name not in cards.GEOMETRY | cards.PHYSICS:
+                continue
+            for index, formula in enumerate(
+                template.formulas[: cards.integer_fields(template.name)]
+            ):
+                slot = None if index in template.percent else formula.alias
+                while slot is not None and slot not in symbols.variables:
+                    slot = symbols.formulas[slot].alias
+                if slot is not None:
+                    found[symbols.variables[slot]] = template
+        return found
 
     def filled_in(self, design: Mapping[str, float]) -> str:
         """The deck's text with the design's values in its ``SY`` cards, and otherwise unchanged."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, SimulationError
+from envs.nec.contacts import deepest_contact, degenerate_wire, find_contacts
 from envs.nec.geometry import Symmetry
 from envs.nec.model import APPLIED_FIELD, CURRENT_SOURCE, SLOPE_DISCONTINUITY, Model
 
@@ -23,16 +24,15 @@ class Engine:
     """
 
     def __init__(self, model: Model) -> None:
-        import PyNEC
-
         self.model = model
         self.frequency_hz = 0.0
-        self._context = PyNEC.nec_context()
+        self.warnings: list[str] = []
         self._solutions = self._patterns = 0
-        with _reporting("the geometry: look for wires that overlap, or a lone segment"):
+        try:
             self._add_wires()
-            self._context.geometry_complete(model.ground_contact)
-        with _reporting("the loads, networks or ground"):
+        except RuntimeError:
+            self._add_touching_wires()
+        with self._reporting("the loads, networks or ground"):
             self._add_physics()
 
     def tune(self, frequency_hz: float) -> None:
@@ -43,7 +43,7 @@ class Engine:
     def drive(self, voltages: Sequence[complex] | Array) -> Array:
         """Apply a voltage to each source, and return their currents."""
         sources = self.model.sources
-        with _reporting("this model"):
+        with self._reporting("this model"):
             for source, voltage in zip(sources, voltages, strict=True):
                 kind = source.kind if source.kind == SLOPE_DISCONTINUITY else APPLIED_FIELD
                 volts = complex(voltage) if abs(voltage) > _SHORTED else _SHORTED
@@ -56,7 +56,7 @@ class Engine:
         by_segment = dict(zip(feeds.get_segment(), feeds.get_current(), strict=True))
         currents = np.array([by_segment[source.segment + 1] for source in sources])
         if not np.isfinite(currents).all():
-            raise SimulationError("NEC's currents are not finite; look for wires that overlap")
+            raise SimulationError(f"NEC's currents are not finite{self._suspect()}")
         return currents
 
     def admittance(self) -> Array:
@@ -86,7 +86,7 @@ class Engine:
     def field(self, theta: Array, phi: Array) -> Array:
         """``(2, T, P)``: r times E-theta and E-phi, on evenly spaced angles in degrees."""
         steps = [float(a[1] - a[0]) if len(a) > 1 else 0.0 for a in (theta, phi)]
-        with _reporting("the far field"):
+        with self._reporting("the far field"):
             self._context.rp_card(
                 self._pattern_mode(), len(theta), len(phi), 0, 0, 0, 0,
                 float(theta[0]), float(phi[0]), *steps, 0, 0,
@@ -108,8 +108,14 @@ class Engine:
         everywhere = all(len(load.segments) == len(structure.tags) for load in self.model.loads)
         return structure.symmetry if everywhere else None
 
+    def _new_geometry(self) -> Any:
+        import PyNEC
+
+        self._context = PyNEC.nec_context()
+        return self._context.get_geometry()
+
     def _add_wires(self) -> None:
-        geometry: Any = self._context.get_geometry()
+        geometry = self._new_geometry()
         symmetry = self._symmetry()
         for wire in self.model.structure.wires[: symmetry.wires if symmetry else None]:
             geometry.wire(0, wire.segments, *wire.ends, wire.radius, 1.0, 1.0)
@@ -117,6 +123,29 @@ class Engine:
             geometry.generate_cylindrical_structure(0, symmetry.sectors)
         elif symmetry:
             geometry.reflect(*symmetry.mirrors, 0, 0)
+        self._context.geometry_complete(self.model.ground_contact)
+
+    def _add_touching_wires(self) -> None:
+        """PyNEC, unlike NEC-2, refuses wires that touch, even at a narrow junction.
+
+        It judges them where they are first put, so each is put aside and then moved into place.
+        """
+        structure = self.model.structure
+        if fault := degenerate_wire(structure):
+            raise SimulationError(f"NEC refused the geometry: {fault}")
+        apart = 4 * float(np.abs(structure.ends).max() + structure.radii.max())
+        geometry = self._new_geometry()
+        with self._reporting("the geometry"):
+            for tag, wire in enumerate(structure.wires, 1):
+                ends = np.add(wire.ends, [0, 0, tag * apart] * 2).tolist()
+                geometry.wire(tag, wire.segments, *ends, wire.radius, 1.0, 1.0)
+                geometry.move(0, 0, 0, 0, 0, -tag * apart, tag, 0, 0)
+            self._context.geometry_complete(self.model.ground_contact)
+        if not any(find_contacts(self.model)) and (wires := deepest_contact(structure)):
+            self.warnings.append(
+                f"The {wires} meet so narrowly that a segment's centre lies inside the other wire, "
+                "which NEC-2 models poorly. Widen the angle, or use longer segments there."
+            )
 
     def _add_physics(self) -> None:
         model, context = self.model, self._context
@@ -134,10 +163,14 @@ class Engine:
             add = context.tl_card if name == "TL" else context.nt_card
             add(0, first + 1, 0, second + 1, *values)
 
+    def _suspect(self) -> str:
+        """The end of a message, with the wire that is likeliest to be at fault."""
+        fault = degenerate_wire(self.model.structure) or find_contacts(self.model).fault
+        return f": {fault}" if fault else ""
 
-@contextmanager
-def _reporting(subject: str) -> Iterator[None]:
-    try:
-        yield
-    except RuntimeError:  # PyNEC drops the reason and says "Unknown exception"
-        raise SimulationError(f"NEC refused {subject}") from None
+    @contextmanager
+    def _reporting(self, subject: str) -> Iterator[None]:
+        try:
+            yield
+        except RuntimeError:  # PyNEC drops the reason and says "Unknown exception"
+            raise SimulationError(f"NEC refused {subject}{self._suspect()}") from None

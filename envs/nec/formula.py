@@ -15,6 +15,13 @@ MAX_DEPTH = 50
 Compute = Callable[[Sequence[float]], float]
 
 
+def folded(text: str) -> str:
+    """In lower case. A sign that only resembles a capital, such as the kelvin's, stays itself."""
+    if text.isascii():
+        return text.lower()
+    return "".join(c.lower() if c.lower().upper() == c and len(c.lower()) == 1 else c for c in text)
+
+
 def gauge_radius(digits: str) -> float:
     """The radius in metres of an American Wire Gauge; ``00`` is one size above ``0``."""
     gauge = float(digits) or 1 - len(digits)
@@ -24,6 +31,7 @@ def gauge_radius(digits: str) -> float:
 UNITS = {
     "mm": 1e-3, "cm": 1e-2, "in": 0.0254, "ft": 0.3048,
     "pf": 1e-12, "nf": 1e-9, "uf": 1e-6, "nh": 1e-9, "uh": 1e-6, "mh": 1e-3,
+    **{micro + unit: 1e-6 for micro in "\u00b5\u03bc" for unit in "fh"},
 }  # fmt: skip
 CONSTANTS = UNITS | {"pi": math.pi} | {f"awg_{n}": gauge_radius(str(n)) for n in range(41)}
 #: What may follow a number. ``m`` is no constant, so that an undefined symbol ``m`` is noticed.
@@ -63,6 +71,12 @@ class Formula:
     compute: Compute
     slots: frozenset[int]
 
+    @property
+    def alias(self) -> int | None:
+        """The slot that it names, if it does no more than that."""
+        bare = self.slots and re.fullmatch(NAME, self.text.strip("+() \t"))
+        return min(self.slots) if bare else None
+
     def __call__(self, values: Sequence[float]) -> float:
         """The value; NaN where the arithmetic has none, as for a division by zero."""
         try:
@@ -85,8 +99,7 @@ class _Parser:
 
     def __init__(self, text: str, find: Callable[[str], int | float]) -> None:
         self.text, self.find = text, find
-        spelt = text.lower().replace("\u00b5", "u").replace("\u03bc", "u")
-        self.tokens: list[str] = _TOKEN.findall(spelt)[::-1]
+        self.tokens: list[str] = _TOKEN.findall(folded(text))[::-1]
         self.slots: set[int] = set()
         self.depth = 0
         self.previous = ""

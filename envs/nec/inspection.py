@@ -10,14 +10,14 @@ import numpy as np
 
 from antray.core import InputError, Inspection, SimulationError, read_text
 from envs.nec.cards import NO_SOURCE, Line
-from envs.nec.contacts import contact_fault
+from envs.nec.contacts import CONTACTS_HINT, find_contacts
 from envs.nec.deck import MAX_BYTES, Deck, Symbols, read_lines
 from envs.nec.engine import Engine
-from envs.nec.model import Model, build_model
+from envs.nec.model import DEFAULT_HZ, Model, build_model
 from envs.nec.responses import drive_feed
 from envs.nec.review import segment_warnings
 
-_DEFAULT_HZ = 299.8e6  # what NEC takes without an FR card
+MAX_SOLVED = 1000  #: segments; the time to solve grows with their cube
 _SYMBOL_ATTEMPTS = 20
 _WIRE_CARD = re.compile(r"^[ \t]*G[WAH][ \t,;]*\d", re.IGNORECASE | re.MULTILINE)
 _CLOSING_CARD = re.compile(r"^[ \t]*(?:GE|EN)(?![a-z])", re.IGNORECASE | re.MULTILINE)
@@ -35,11 +35,18 @@ def inspect_deck(path: Path) -> Inspection | None:
     warnings: list[str] = []
     try:
         model = build_model(Deck(path).cards({}))
-        frequency_hz = model.frequency_hz or [_DEFAULT_HZ]
+        frequency_hz = model.frequency_hz or [DEFAULT_HZ]
         facts |= _description(model, frequency_hz)
         warnings += _doubts(model, lines) + segment_warnings(model, np.array(frequency_hz))
-        if model.sources:
-            facts["impedance_ohm"] = _impedances(model, frequency_hz[0])
+        if model.sources and facts["segments"] > MAX_SOLVED:
+            warnings.append(
+                f"The feed impedance is left out: inspect solves up to {MAX_SOLVED} segments, and "
+                f"the deck has {facts['segments']}. Solve it in a study, with antray simulate."
+            )
+        elif model.sources:
+            engine = Engine(model)
+            warnings += engine.warnings
+            facts["impedance_ohm"] = _impedances(engine, frequency_hz[0])
     except InputError as error:
         if not any(line.name in ("SY", "GW", "GA", "GH", "SP", "SM", "GF") for line in lines):
             raise InputError(
@@ -80,7 +87,7 @@ def _description(model: Model, frequency_hz: list[float]) -> dict[str, Any]:
         "feeds": [
             {"tag": int(tags[s.segment]), "absolute_segment": s.segment + 1} for s in model.sources
         ],
-    }
+    } | ({"reference_impedance_ohm": model.impedance} if model.impedance else {})
 
 
 def _doubts(model: Model, lines: list[Line]) -> list[str]:
@@ -91,13 +98,13 @@ def _doubts(model: Model, lines: list[Line]) -> list[str]:
         doubts.append("The deck has no FR card, so it is solved at NEC's default of 299.8 MHz.")
     if not model.sources:
         doubts.append(f"Nothing is solved: {NO_SOURCE}")
-    if fault := contact_fault(model):
-        doubts.append(f"A search would fail this design: {fault}.")
-    return doubts
+    fault, narrow = find_contacts(model)
+    if fault:
+        doubts.append(f"A search would fail this design: {fault}. {CONTACTS_HINT}")
+    return doubts + narrow + model.warnings
 
 
-def _impedances(model: Model, frequency_hz: float) -> list[list[float]]:
-    engine = Engine(model)
+def _impedances(engine: Engine, frequency_hz: float) -> list[list[float]]:
     engine.tune(frequency_hz)
     drive = drive_feed(engine)
     if not drive.currents.all():

@@ -18,13 +18,12 @@ from envs.nec.geometry import Structure, build_structure
 APPLIED_FIELD, SLOPE_DISCONTINUITY, CURRENT_SOURCE = 0, 5, 6  # the kinds of EX card
 PERFECT = 1  # the kind of GN card
 
-_REFUSED_LOADS = {
-    6: "type 6 (4nec2's trap) is not part of NEC-2. Write it as a parallel load, "
-    "'LD 1 tag first last R L C', with R = 2 pi f L Q.",
-    7: "type 7 (4nec2's insulated wire) is not part of NEC-2. Write the insulation as an "
-    "inductance per metre, 'LD 2 tag 0 0 0 L 0', with "
-    "L = 2e-7*(1-1/permittivity)*log(outer/inner radius).",
-}
+TRAP, INSULATION = 6, 7  # 4nec2's kinds of LD card
+DEFAULT_HZ = 299.8e6  #: what NEC takes without an FR card
+
+#: NEC-2 begins such a list anew when any other card has come between, except those of ``_ASIDE``.
+_LISTS = {"EX": "source", "LD": "load", "TL": "line or network", "NT": "line or network"}
+_ASIDE = ("PT", "PQ")
 
 
 class Source(NamedTuple):
@@ -80,23 +79,32 @@ class Model:
     extended_kernel: bool = False
     interaction_range: float | None = None  #: the ``KH`` card, in wavelengths
     frequency_hz: list[float] = field(default_factory=list)  #: the deck's own, in its order
+    impedance: float | None = None  #: the ``Z0`` card's
+    warnings: list[str] = field(default_factory=list)  #: where NEC-2 reads the cards otherwise
 
 
-def build_model(cards: Sequence[Card]) -> Model:
-    """The model of a deck's cards; ``CardError`` for the first that cannot be honoured."""
+def build_model(cards: Sequence[Card], default_hz: float = DEFAULT_HZ) -> Model:
+    """The model of a deck's cards; ``CardError`` for the first that cannot be honoured.
+
+    A trap has its Q at the first ``FR`` frequency, or without one at ``default_hz``.
+    """
+    impedance = reference_impedance(cards)
+    cards = [card for card in cards if card.name != "Z0"]
     end = _end_of_geometry(cards)
-    model = Model(build_structure(cards[:end]))
+    model = Model(build_structure(cards[:end]), impedance=impedance)
     program = cards[end + 1 :]
     _refuse_second_run(program)
+    model.warnings = _dropped_cards(program)
+    for card in program:
+        if card.name == "FR":
+            model.frequency_hz += card_frequencies(card, MAX_FREQUENCIES - len(model.frequency_hz))
     for card in program:
         if card.name == "EX":
             _add_source(model, card)
         elif card.name == "LD":
-            _add_load(model, card)
+            _add_load(model, card, (model.frequency_hz or [default_hz])[0])
         elif card.name in ("TL", "NT"):
             _add_network(model, card)
-        elif card.name == "FR":
-            model.frequency_hz += card_frequencies(card, MAX_FREQUENCIES - len(model.frequency_hz))
         elif card.name == "EK":
             model.extended_kernel = card.fields[0] != -1
         elif card.name == "KH":
@@ -104,6 +112,14 @@ def build_model(cards: Sequence[Card]) -> Model:
     model.ground = _ground(program)
     model.ground_contact = _ground_contact(model, cards[end], program)
     return model
+
+
+def reference_impedance(cards: Sequence[Card]) -> float | None:
+    """The ohms of xnec2c's ``Z0`` card, which may stand anywhere. The last one holds."""
+    card = next((card for card in reversed(cards) if card.name == "Z0"), None)
+    if card and card.fields[0] <= 0:
+        raise card.error("the reference impedance must be above 0. Write it as in 'Z0 50'.", 0)
+    return float(card.fields[0]) if card else None
 
 
 def find_segment(structure: Structure, tag: float, number: float, percent: bool = False) -> int:
@@ -158,6 +174,30 @@ def _refuse_second_run(program: Sequence[Card]) -> None:
             )
 
 
+def _dropped_cards(program: Sequence[Card]) -> list[str]:
+    """A warning for each list of sources, loads or networks that another card interrupts."""
+    cards = [card for card in program if card.name not in _ASIDE]
+    latest: dict[str, int] = {}
+    warnings: dict[str, str] = {}
+    for index, card in enumerate(cards):
+        if (what := _LISTS.get(card.name)) is None:
+            continue
+        if card.fields[0 if card.name == "LD" else 1] == -1:  # it clears those above
+            latest.pop(what, None)
+            warnings.pop(what, None)
+            continue
+        if (before := latest.get(what, index - 1)) != index - 1:
+            first, between = cards[before : before + 2]
+            warnings[what] = (
+                f"The {between.name} card on line {between.line} stands between the {first.name} "
+                f"card on line {first.line} and the {card.name} card on line {card.line}, so NEC-2 "
+                f"drops every {what} above it. antray keeps them all. Put these cards together, "
+                "or remove the earlier ones."
+            )
+        latest[what] = index
+    return list(warnings.values())
+
+
 def _add_source(model: Model, card: Card) -> None:
     kind = int(card.fields[0])
     if kind not in (APPLIED_FIELD, SLOPE_DISCONTINUITY, CURRENT_SOURCE):
@@ -172,14 +212,14 @@ def _add_source(model: Model, card: Card) -> None:
     model.sources.append(Source(kind, segment, amplitude or 1, card.line))  # NEC reads 0 V as 1 V
 
 
-def _add_load(model: Model, card: Card) -> None:
+def _add_load(model: Model, card: Card, trap_hz: float) -> None:
     kind, tag, first, last = (int(value) for value in card.fields[:4])
     values = card.fields[4:7]
     if kind == -1:
         model.loads.clear()
         return
-    if not 0 <= kind <= 5:
-        raise card.error(_REFUSED_LOADS.get(kind, f"there is no load type {kind}. Use 0 to 5."))
+    if not 0 <= kind <= INSULATION:
+        raise card.error(f"there is no load type {kind}. Use 0 to 7.")
     if kind == 5 and values[0] <= 0:
         raise card.error("the conductivity must be above 0. Give it in S/m.", 4)
     if kind == 5 and values[1] not in (0, 1):
@@ -198,7 +238,47 @@ def _add_load(model: Model, card: Card) -> None:
         if stop < start:
             raise card.error("the first segment comes after the last. Swap them.", 2, 3)
         segments = segments[(start <= segments) & (segments <= stop)]
-    model.loads.append(Load(kind, segments, values))
+    if kind == TRAP:
+        model.loads.append(_trap(card, segments, trap_hz))
+    elif kind == INSULATION:
+        model.loads += _insulation(card, segments, model.structure)
+    else:
+        model.loads.append(Load(kind, segments, values))
+
+
+def _trap(card: Card, segments: Array, frequency_hz: float) -> Load:
+    """4nec2's trap: a parallel load whose resistance gives the coil its Q."""
+    quality, coil, capacitor = card.fields[4] or 100.0, *card.fields[5:7]
+    if coil <= 0 or min(quality, capacitor) < 0:
+        raise card.error(
+            "a trap needs an inductance above 0, and no negative Q or capacitance. "
+            "Write 'LD 6 tag first last Q henries farads'.",
+            4, 5, 6,
+        )  # fmt: skip
+    resistance = 2 * math.pi * frequency_hz * coil * (quality + 1 / quality)
+    return Load(1, segments, (resistance, coil, capacitor))
+
+
+def _insulation(card: Card, segments: Array, structure: Structure) -> list[Load]:
+    """4nec2's insulated wire: an inductance per metre, for each radius of wire under it."""
+    (permittivity, outer), radii = card.fields[4:6], structure.radii[segments]
+    if permittivity < 1:
+        raise card.error("the insulation's permittivity, the fifth field, must be 1 or more.", 4)
+    if outer < radii.max() * (1 - 1e-9):
+        raise CardError(
+            f"LD: the insulation's outer radius, {outer:g} m, is less than the {radii.max():g} m "
+            f"of the wire with {structure.describe(segments[radii.argmax()])}. Give the radius of "
+            "wire and insulation together, in metres.",
+            card.line, 5, sized=True,
+        )  # fmt: skip
+    loads = []
+    for radius in np.unique(radii).tolist():
+        ratio = outer / radius
+        henries = (
+            2e-7 * (permittivity * ratio) ** (1 / 12) * (1 - 1 / permittivity) * math.log(ratio)
+        )
+        loads.append(Load(2, segments[radii == radius], (0.0, henries, 0.0)))
+    return loads
 
 
 def _add_network(model: Model, card: Card) -> None:

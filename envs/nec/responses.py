@@ -42,7 +42,8 @@ def solve(model: Model, request: Request, frequency_hz: Array) -> Response:
     """The S-parameters and the requested far-field curves."""
     engine = Engine(model)
     rows = [_solve_at(engine, request, float(frequency)) for frequency in frequency_hz]
-    return Response(frequency_hz, {name: np.array([row[name] for row in rows]) for name in rows[0]})
+    curves = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return Response(frequency_hz, curves, (*model.warnings, *engine.warnings))
 
 
 def drive_feed(engine: Engine) -> Drive:

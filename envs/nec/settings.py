@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from antray.core import Settings, SimulatorSettings
-from antray.core.settings import quantity
+from antray.core.settings import Lowercase, quantity
 
 MAX_PORTS = 64
 
@@ -54,6 +54,8 @@ class NecSettings(SimulatorSettings):
     ports: tuple[Port, ...] | int | None = None
     """The number of EX cards, to make each a port; or a list of the ports' places. Without it,
     all EX cards are one phased feed."""
+    contacts: Annotated[Literal["fail", "warn"], Lowercase] = "fail"
+    """Whether wires that cross, overlap or lie in the ground fail a design, or give a warning."""
 
     @field_validator("ports", mode="before")
     @classmethod

@@ -20,11 +20,11 @@ from antray.core import (
     Simulator,
     s_name,
 )
-from antray.core.response import merge_frequencies
+from antray.core.response import gaps, merge_frequencies
 from envs.nec import binding
 from envs.nec.cards import CardError
-from envs.nec.contacts import contact_fault
-from envs.nec.model import Model, build_model
+from envs.nec.contacts import CONTACTS_HINT, degenerate_wire, find_contacts
+from envs.nec.model import DEFAULT_HZ, Model, build_model
 from envs.nec.responses import FAR_FIELD, Request, solve
 from envs.nec.review import draw, review
 from envs.nec.settings import NecSettings
@@ -37,9 +37,9 @@ class NecSimulator(Simulator):
     settings: NecSettings
 
     def __init__(self, settings: NecSettings, setup: Setup) -> None:
-        super().__init__(settings, setup)
         self._deck = binding.bound_deck(setup.folder / settings.deck, setup.variables)
-        self._frequency_hz = settings.frequency_hz
+        settings = binding.with_deck_impedance(self._deck, settings)
+        super().__init__(settings, setup)
         binding.check_frequencies(self._deck, settings)
         ground = None
         with suppress(SimulationError):  # the deck's own values need not be a design of this study
@@ -88,14 +88,22 @@ class NecSimulator(Simulator):
         return tuple(dict.fromkeys(curves))
 
     def _frequencies(self, model: Model) -> Array:
-        if self._frequency_hz is not None:
-            return self._frequency_hz
-        return merge_frequencies([np.array(model.frequency_hz)])
+        """The study's frequencies or else the deck's, and the bands' ends that lie among them."""
+        if (declared := self.frequency_hz) is not None:
+            return declared
+        grid, ends = (
+            merge_frequencies([np.array(model.frequency_hz)]),
+            np.array(self.setup.band_ends),
+        )
+        for low, high in [(-np.inf, grid[0]), *gaps(grid), (grid[-1], np.inf)]:
+            ends = ends[(ends <= low) | (ends >= high)]
+        return merge_frequencies([grid, ends])
 
     def _model(self, design: Design) -> Model:
         """A fault of this design is a ``SimulationError``; one of all is an ``InputError``."""
+        grid = self.settings.frequency_hz
         try:
-            model = build_model(self._deck.cards(design))
+            model = build_model(self._deck.cards(design), DEFAULT_HZ if grid is None else grid[0])
             model.sources = binding.port_sources(model, self.settings)
         except CardError as error:
             located = InputError(error.message, self._deck.path, error.line)
@@ -105,7 +113,14 @@ class NecSimulator(Simulator):
         return model
 
     def _sound_model(self, design: Design) -> Model:
+        binding.check_design(self._deck, design)
         model = self._model(design)
-        if fault := contact_fault(model):
-            raise SimulationError(f"{self._deck.path.name}: {fault}")
+        fault, warnings = find_contacts(model)
+        if fault and self.settings.contacts == "fail":
+            if degenerate := degenerate_wire(model.structure):
+                raise SimulationError(f"{self._deck.path.name}: {fault}, and {degenerate}")
+            raise SimulationError(f"{self._deck.path.name}: {fault}. {CONTACTS_HINT}")
+        if fault:
+            warnings.insert(0, f"The results may be wrong: {fault}.")
+        model.warnings += warnings
         return model

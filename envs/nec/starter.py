@@ -10,11 +10,11 @@ from pathlib import Path
 
 from antray.core import InputError
 from envs.nec.binding import overwritten
-from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, CardError, integer_fields
-from envs.nec.contacts import contact_fault
+from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError, integer_fields
+from envs.nec.contacts import find_contacts
 from envs.nec.deck import Deck, blaming
-from envs.nec.formula import CONSTANTS, Formula
-from envs.nec.model import build_model, card_frequencies
+from envs.nec.formula import CONSTANTS, Formula, folded
+from envs.nec.model import INSULATION, build_model, card_frequencies
 from envs.nec.pattern import LIGHT_SPEED
 
 MAX_VARIABLES = 200
@@ -25,9 +25,8 @@ Fields = Mapping[str, Iterable[int]]
 
 _PLACING: Fields = {"GW": range(2, 8), "GA": range(2, 5), "GH": range(2, 8), "GM": range(2, 8)}
 _TUNING: Fields = {"TL": (4, 5), "LD": (5, 6)}  # a line's impedance and length, a load's L and C
-_RADII: Fields = {"GW": (8,), "GA": (5,), "GH": (8,), "GC": (3, 4)}
 _COUNTS: Fields = {name: range(integer_fields(name)) for name in (*GEOMETRY, *PHYSICS)}
-_FREQUENCY_AND_SCALE: Fields = {"FR": (4, 5), "GS": (2,)}
+_FIXED: Fields = {"FR": (4, 5), "GS": (2,), "Z0": (0,)}
 
 _CONSTANT_NAME = re.compile(r"freq\w*|frq|f_?mhz|mhz|scal\w*|units?|mm|cm|in|inch|ft|feet|pi")
 _CONSTANT_VALUES = (math.pi, 2 * math.pi, math.pi / 180, 180 / math.pi, 1 / 0.3048, 1 / 0.0254)
@@ -45,7 +44,7 @@ def study_from_deck(deck: Path) -> str:
             raise CardError(NO_SOURCE)
         if not model.frequency_hz:
             raise CardError("the deck has no frequency. Add a card such as 'FR 0 1 0 0 146 0'.")
-        if fault := contact_fault(model):
+        if fault := find_contacts(model).fault:
             raise CardError(f"{fault}. Correct the deck first.")
     variables = _variables(parsed, LIGHT_SPEED / model.frequency_hz[0])
     if not variables:
@@ -65,7 +64,7 @@ def study_from_deck(deck: Path) -> str:
         "simulator:",
         "  kind: nec",
         f"  deck: {_scalar(deck.name)}",
-        "  impedance: 50    # of the feed line, in ohms",
+        f"  impedance: {model.impedance or 50:.12g}    # of the feed line, in ohms",
         "  frequencies:    # the deck's own; write a band as {band: [low, high], points: 5}",
         *(f"    - {_sweep(card_frequencies(card))}" for card in cards if card.name == "FR"),
         "  # boresight: {theta: 90, phi: 0}    # where gain is taken; without it, at the peak",
@@ -85,7 +84,9 @@ def _variables(deck: Deck, wavelength: float) -> dict[str, float]:
     A formula counts if only constants go into it, as in ``length = 0.48 * wavelength``.
     """
     symbols, values = deck.symbols, deck.symbols.values({})
-    shaping = [*_formulas(deck, _PLACING), *_formulas(deck, _TUNING)]
+    coats = [t for t in deck.templates if t.name == "LD" and t.fill(values).fields[0] == INSULATION]
+    outer_radii = {formula for template in coats for formula in template.formulas[5:]}
+    shaping = {*_formulas(deck, _PLACING), *_formulas(deck, _TUNING)} - outer_radii
     direct = {slot for formula in shaping for slot in formula.slots}
     bare = {formula.text.lstrip("+-").lower() for formula in shaping}
     counts = {
@@ -93,7 +94,7 @@ def _variables(deck: Deck, wavelength: float) -> dict[str, float]:
         for slot in _behind(deck, _COUNTS)
         if values[slot].is_integer() and symbols.definitions[slot].name.lower() not in bare
     }
-    constant = _behind(deck, _FREQUENCY_AND_SCALE) | (_behind(deck, _RADII) - direct)
+    constant = _behind(deck, _FIXED) | (_behind(deck, RADII) - direct)
     waves = {slot for slot in range(len(values)) if _is_wavelength(deck, slot, values, wavelength)}
     taken, chosen = set(counts), {}
     for slot in sorted(symbols.behind(direct) - constant - waves):
@@ -103,7 +104,7 @@ def _variables(deck: Deck, wavelength: float) -> dict[str, float]:
         elif (
             (not needs or slot in direct or needs & waves)
             and values[slot]
-            and symbols.slots[name.lower()][0] == slot
+            and symbols.slots[folded(name)][0] == slot
             and not (_is_constant(name, text, values[slot]) or overwritten(deck, slot))
         ):
             taken.add(slot)
