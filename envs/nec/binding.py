@@ -56,16 +56,7 @@ def with_deck_impedance(deck: Deck, settings: NecSettings) -> NecSettings:
 
 
 def check_design(deck: Deck, design: Design) -> None:
-    """Refuse values that NEC would replace with others, so that another design is solved."""
-    for name, template in deck.counts().items():
-        if design.get(name, 0) % 1:
-            raise InputError(
-                f"{template.name} needs a whole number, and would round {name} = "
-                f"{design[name]:.12g}. Give the variable 'step: 1' and whole limits, or write "
-                f"int({name}) in the card.",
-                deck.path,
-                template.line,
-            )
+    """Fail a design that switches a source off, since NEC would solve another design."""
     symbols = deck.symbols
     for template in deck.templates:
         amplitude = template.formulas[4:6] if template.name == "EX" else ()

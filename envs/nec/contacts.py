@@ -50,9 +50,9 @@ def degenerate_wire(structure: Structure) -> str | None:
     return None
 
 
-def deepest_contact(structure: Structure) -> str | None:
-    """Names the two wires of which one has a segment's centre deepest inside the other."""
-    least, found = np.inf, None
+def buried_segment(structure: Structure) -> str | None:
+    """Names the wire that has a segment's centre inside another wire, which PyNEC refuses."""
+    least, found = 1.0, None
     for first, second in _near_pairs(structure):
         inner, outer = np.r_[first, second], np.r_[second, first]
         start, stop = structure.ends[outer, 0], structure.ends[outer, 1]
@@ -60,8 +60,13 @@ def deepest_contact(structure: Structure) -> str | None:
         along = np.clip(_dot(offset, span) / _dot(span, span), 0, 1)
         radii = np.linalg.norm(offset - along[:, None] * span, axis=1) / structure.radii[outer]
         if radii[pair := int(np.argmin(radii))] < least:
-            least, found = radii[pair], sorted((inner[pair], outer[pair]))
-    return f"wires with {' and '.join(map(structure.describe, found))}" if found else None
+            least, found = radii[pair], (inner[pair], outer[pair])
+    if found is None:
+        return None
+    return (
+        f"the centre of a segment of the wire with {structure.describe(found[0])} lies inside the "
+        f"wire with {structure.describe(found[1])}. Move them apart, or use longer segments there"
+    )
 
 
 def _ground_fault(structure: Structure) -> str | None:

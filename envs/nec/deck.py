@@ -9,6 +9,7 @@ from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -189,6 +190,7 @@ class Deck:
         used = (template.slots for template in self.templates if template.name in names)
         return self.symbols.behind(slot for slots in used for slot in slots)
 
+    @cached_property
     def counts(self) -> dict[str, Template]:
         """The variables that stand alone where a card takes a whole number, each with its card."""
         symbols, found = self.symbols, {}

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, SimulationError
-from envs.nec.contacts import deepest_contact, degenerate_wire, find_contacts
+from envs.nec.contacts import buried_segment, degenerate_wire, find_contacts
 from envs.nec.geometry import Symmetry
 from envs.nec.model import APPLIED_FIELD, CURRENT_SOURCE, SLOPE_DISCONTINUITY, Model
 
 # NEC reads 0 V as 1 V. This shorts a source, and still has NEC report its current.
 _SHORTED = 1e-18
+_UNEXPLAINED = "look for wires that lie in the ground, or in a plane of symmetry"
 
 
 class Engine:
@@ -24,14 +25,18 @@ class Engine:
     """
 
     def __init__(self, model: Model) -> None:
+        import PyNEC
+
         self.model = model
         self.frequency_hz = 0.0
-        self.warnings: list[str] = []
+        self._context = PyNEC.nec_context()
         self._solutions = self._patterns = 0
         try:
             self._add_wires()
         except RuntimeError:
-            self._add_touching_wires()
+            structure = model.structure
+            fault = degenerate_wire(structure) or buried_segment(structure)
+            raise SimulationError(f"NEC refused the geometry: {fault or _UNEXPLAINED}") from None
         with self._reporting("the loads, networks or ground"):
             self._add_physics()
 
@@ -108,14 +113,8 @@ class Engine:
         everywhere = all(len(load.segments) == len(structure.tags) for load in self.model.loads)
         return structure.symmetry if everywhere else None
 
-    def _new_geometry(self) -> Any:
-        import PyNEC
-
-        self._context = PyNEC.nec_context()
-        return self._context.get_geometry()
-
     def _add_wires(self) -> None:
-        geometry = self._new_geometry()
+        geometry: Any = self._context.get_geometry()
         symmetry = self._symmetry()
         for wire in self.model.structure.wires[: symmetry.wires if symmetry else None]:
             geometry.wire(0, wire.segments, *wire.ends, wire.radius, 1.0, 1.0)
@@ -124,28 +123,6 @@ class Engine:
         elif symmetry:
             geometry.reflect(*symmetry.mirrors, 0, 0)
         self._context.geometry_complete(self.model.ground_contact)
-
-    def _add_touching_wires(self) -> None:
-        """PyNEC, unlike NEC-2, refuses wires that touch, even at a narrow junction.
-
-        It judges them where they are first put, so each is put aside and then moved into place.
-        """
-        structure = self.model.structure
-        if fault := degenerate_wire(structure):
-            raise SimulationError(f"NEC refused the geometry: {fault}")
-        apart = 4 * float(np.abs(structure.ends).max() + structure.radii.max())
-        geometry = self._new_geometry()
-        with self._reporting("the geometry"):
-            for tag, wire in enumerate(structure.wires, 1):
-                ends = np.add(wire.ends, [0, 0, tag * apart] * 2).tolist()
-                geometry.wire(tag, wire.segments, *ends, wire.radius, 1.0, 1.0)
-                geometry.move(0, 0, 0, 0, 0, -tag * apart, tag, 0, 0)
-            self._context.geometry_complete(self.model.ground_contact)
-        if not any(find_contacts(self.model)) and (wires := deepest_contact(structure)):
-            self.warnings.append(
-                f"The {wires} meet so narrowly that a segment's centre lies inside the other wire, "
-                "which NEC-2 models poorly. Widen the angle, or use longer segments there."
-            )
 
     def _add_physics(self) -> None:
         model, context = self.model, self._context

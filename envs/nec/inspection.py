@@ -44,9 +44,7 @@ def inspect_deck(path: Path) -> Inspection | None:
                 f"the deck has {facts['segments']}. Solve it in a study, with antray simulate."
             )
         elif model.sources:
-            engine = Engine(model)
-            warnings += engine.warnings
-            facts["impedance_ohm"] = _impedances(engine, frequency_hz[0])
+            facts["impedance_ohm"] = _impedances(Engine(model), frequency_hz[0])
     except InputError as error:
         if not any(line.name in ("SY", "GW", "GA", "GH", "SP", "SM", "GF") for line in lines):
             raise InputError(

@@ -43,7 +43,7 @@ def solve(model: Model, request: Request, frequency_hz: Array) -> Response:
     engine = Engine(model)
     rows = [_solve_at(engine, request, float(frequency)) for frequency in frequency_hz]
     curves = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return Response(frequency_hz, curves, (*model.warnings, *engine.warnings))
+    return Response(frequency_hz, curves, tuple(model.warnings))
 
 
 def drive_feed(engine: Engine) -> Drive:

@@ -18,6 +18,7 @@ from antray.core import (
     Setup,
     SimulationError,
     Simulator,
+    Variable,
     s_name,
 )
 from antray.core.response import gaps, merge_frequencies
@@ -62,6 +63,9 @@ class NecSimulator(Simulator):
         names = {s_name(*pair) for pair in product(ports, ports)}
         # What is not asked for now would be computed if it were, so messages may suggest it.
         return names | {curve.name for curve in self._request.curves} | set(FAR_FIELD)
+
+    def step(self, variable: Variable) -> float | None:
+        return 1.0 if variable.name in self._deck.counts else None
 
     def files(self) -> list[Path]:
         return [self._deck.path]

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import re
 
 import pytest
 from hypothesis import given
@@ -165,9 +166,14 @@ def test_real_decks_give_the_values_of_nec2c(shared_files):
         if found is None:
             continue
         assert found.facts["symbols"] == approx(expected["symbols"], rel=1e-8, abs=0)
-        if expected["feed_impedance"] is None:
-            assert found.facts["impedance_ohm"] is None
-            assert found.warnings
+        if expected["feed_impedance"] is None:  # nec2c cannot read 4nec2's own loads
+            if not re.search(
+                r"(?m)^LD\s+[67]", (shared_files / entry["path"]).read_text("latin-1")
+            ):
+                assert found.facts["impedance_ohm"] is None
+                assert found.warnings
+            else:
+                assert found.facts["impedance_ohm"], found.warnings
             continue
         for key in ("segments", "first_frequency_hz", "frequency_steps"):
             assert found.facts[key] == approx(expected[key])

@@ -8,13 +8,13 @@ import pytest
 from pytest import approx
 
 from antray import load_study
-from antray.core import InputError, SimulationError
+from antray.core import SimulationError
 from envs.nec import inspect_deck, study_from_deck
 
 END = "GE 0\nEX 0 1 6 0 1 0\nFR 0 2 0 0 14.2 1\nEN\n"
 DIPOLE = "GW 1 11 0 -5 0 0 5 0 0.001\n" + END
 STEPPED = DIPOLE.replace("GE", "GW 2 3 0 5 0 0 6 0 0.0005\nGE")
-MAST = "GW 1 13 0 0 0 0 0 .48 .0075\nGW 2 13 0 0 0 {} 0 -.34 .0075\nGW 3 40 0 0 0 0 0 -3 .025\n"
+MAST = "GW 1 13 0 0 0 0 0 .48 .0075\nGW 2 13 0 0 0 {} 0 -.34 .0075\nGW 3 75 0 0 0 0 0 -3 .025\n"
 MAST += "GE 0\nEX 0 1 1 0 1 0\nFR 0 1 0 0 145 0\nEN\n"
 CROSSED = DIPOLE.replace("GE", "GW 2 5 -1 .3 0 2 .3 0 .001\nGE")
 
@@ -87,8 +87,8 @@ def test_first_study_takes_z0_and_leaves_insulation_alone(write_deck):
 
 @pytest.mark.parametrize(
     "deck",
-    [MAST.format(x) for x in (-0.34, -0.2, -0.1)]
-    + [DIPOLE.replace("GE", "GW 2 60 0 5 0 .03 -1 0 .001\nGE")],
+    [MAST.format(x) for x in (-0.34, -0.3)]
+    + [DIPOLE.replace("GE", "GW 2 60 0 5 0 .09 -1 0 .001\nGE")],
 )
 def test_narrow_junction_is_solved_with_a_warning(simulator, impedances, nec2c, tmp_path, deck):
     (warning,) = simulator(deck).simulate({}, tmp_path).warnings
@@ -108,7 +108,7 @@ def test_study_may_turn_contacts_into_warnings(simulator, impedances, nec2c, tmp
 @pytest.mark.parametrize("contacts", ["fail", "warn"])
 @pytest.mark.parametrize(
     ("wire", "why"),
-    [("20 0 5 0 0 5 .0005 .0016", "0.016 radii"), ("1 0 5 0 0 5 .0004 .0001", "vanishes")],
+    [("20 0 5 0 0 5 .0005 .0016", "0.016 radii"), ("3 0 5 0 0 5 .0006 .0001", "vanishes")],
 )
 def test_degenerate_wire_is_named(solve, wire, why, contacts):
     with pytest.raises(SimulationError, match=rf"tag 2 \(line 2\) has segments of .*{why}"):
@@ -154,10 +154,19 @@ def test_look_alike_names_stay_apart(simulator, solve, tmp_path, one, other):
     assert response.curves["s11"][0] == solve(DIPOLE.replace(" 5", " 4"))["s11"]
 
 
-def test_values_that_nec_would_replace_are_not_solved(simulator, tmp_path):
+def test_values_that_nec_would_replace_are_not_solved(write_study, tmp_path):
     deck = "SY n=11, v=1, count=n\n" + DIPOLE.replace("1 11", "1 count").replace("0 1 0", "0 v 0")
-    model = simulator(deck, variables=["n", "v"])
-    with pytest.raises(InputError, match=r"would round n = 11\.4"):
-        model.simulate({"n": 11.4, "v": 1}, tmp_path)
+    text = """
+        variables: {n: [9, 15], v: [0, 1]}
+        simulator: {kind: nec, deck: model.nec}
+        goals: [{response: s11, max: -10}]
+    """
+    study = load_study(write_study(text, model_nec=deck))
+    assert study.steps == {"n": 1}
     with pytest.raises(SimulationError, match="reads as 1"):
-        model.simulate({"n": 11, "v": 0}, tmp_path)
+        study.simulator.simulate({"n": 11, "v": 0}, tmp_path)
+
+
+def test_segment_that_pynec_finds_buried_is_named(solve):
+    with pytest.raises(SimulationError, match=r"tag 2 \(line 2\) lies inside the wire with tag 3"):
+        solve(MAST.format(-0.05).replace("GW 2 13", "GW 2 40").replace("3 75", "3 9"))
