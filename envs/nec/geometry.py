@@ -276,10 +276,6 @@ def _transformed(
 
 def _rotation(*degrees: float) -> Array:
     """A turn about x, then about y, then about z."""
-    total = np.eye(3)
-    for axis, angle in enumerate(np.radians(degrees)):
-        turn, (i, j) = np.eye(3), ((axis + 1) % 3, (axis + 2) % 3)
-        turn[i, i] = turn[j, j] = np.cos(angle)
-        turn[j, i], turn[i, j] = np.sin(angle), -np.sin(angle)
-        total = turn @ total
-    return total
+    from scipy.spatial.transform import Rotation
+
+    return np.asarray(Rotation.from_euler("xyz", degrees, degrees=True).as_matrix())
