@@ -168,7 +168,15 @@ def bench(
 @app.command()
 def report(folder: Folder, as_json: Json = False) -> None:
     """Write the report and the best design's files, also mid-search."""
-    path = antray.report(folder)
+    from antray.places import existing
+    from antray.store.verdict import verdict_change
+
+    try:
+        path = antray.report(folder)
+    except InputError:  # such as when the design that had met the goals now fails
+        if change := verdict_change(antray.open_search(existing(folder))):
+            print(plain(f"Warning: {change}"), file=sys.stderr)
+        raise
     print(json.dumps({"report": str(path)}) if as_json else f"Wrote {path}")
     for warning in json.loads(path.with_name("result.json").read_bytes())["warnings"]:
         print(plain(f"Warning: {warning}"), file=sys.stderr if as_json else sys.stdout)

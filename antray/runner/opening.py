@@ -43,12 +43,14 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
     stored = StoredSearch(plan.out)
     if stored.journal.path.exists():
         stored.refresh()
-    problem = plan.study.problem()
+    problem, journalled_steps = plan.study.problem(), stored.steps
     header = plan.header(plan.algorithm(problem, stored.header))
     offers = [find_reusable(source, plan.study, header) for source in plan.sources]
     if stored.header:
         known = header | {"model": changes.comparable_model(stored.header, header)}
         model = _model_changes(stored, known, problem)
+        if not model:
+            stored.impose(plan.study.steps)
         rest = changes.problem_changes(stored.problem, problem)
         rest += changes.searcher_changes(stored.header, header)
         if not model and stored.header["frequencies"] != header["frequencies"]:
@@ -58,7 +60,7 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
         if model or rest:
             _refuse_if_paid_for(stored, model + rest, reusable=not model)
             offers += _set_aside(stored, plan, header, (model + rest)[0], notice)
-            stored = StoredSearch(plan.out)
+            stored, journalled_steps = StoredSearch(plan.out), {}
         elif known != header:
             notice(
                 "This search did not record all of the model's Python modules, so an edit of "
@@ -66,6 +68,13 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
             )
     if not stored.header:
         stored.append(header)
+    if plan.study.steps != journalled_steps:
+        stored.append({"type": "steps", "steps": plan.study.steps})
+        if stored.entries:
+            notice(
+                f"The model rounds {', '.join(plan.study.steps)}, so the designs so far are read "
+                "as the solver got them."
+            )
     for offer in offers:
         for record in offer.records(stored):
             stored.append(record)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from antray.core import InputError, Problem, Proposal, SimulationError
+from antray.core.space import rounded
 from antray.solving.solver import Outcome
 from antray.store.changes import comparable_model, model_changes, variable_changes
 from antray.store.design_table import read_design_table
@@ -50,7 +51,10 @@ def find_reusable(source: Path, study: Study, header: Record) -> Reusable:
     if source.is_file():
         offered = read_design_table(source, study)
     else:
-        offered = _from_search(open_search(source), problem, header)
+        offered = [
+            (replace(proposal, design=rounded(proposal.design, study.steps)), outcome)
+            for proposal, outcome in _from_search(open_search(source), problem, header)
+        ]
     faults = [_unusable(problem, *design) for design in offered]
     usable = [design for design, fault in zip(offered, faults, strict=True) if fault is None]
     reason = next(filter(None, faults), "it holds no design")

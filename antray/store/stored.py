@@ -18,6 +18,7 @@ from antray.core import (
     SimulatorSettings,
     SurrogateRecord,
 )
+from antray.core.space import rounded
 from antray.document import Document
 from antray.solving.failures import CHARGED
 from antray.solving.solver import Outcome
@@ -70,6 +71,7 @@ class StoredSearch:
         self.reviews: dict[int, Record] = {}
         self.stop_reason: str | None = None
         self.state: Record | None = None  #: the algorithm's, as of its last proposal
+        self.steps: dict[str, float] = {}  #: to which the model rounds variables
         self.last_number = 0
         self.failed = 0  #: of the simulated designs
         self.cost = 0.0  #: in high-fidelity simulations
@@ -116,6 +118,27 @@ class StoredSearch:
         """Write a record, then take it in. Only the holder of the folder's lock may."""
         self._apply(record, self.journal.append(record))
 
+    def impose(self, steps: dict[str, float]) -> None:
+        """Read the designs so far as a solver got them that rounds to ``steps``."""
+        if steps == self.steps:
+            return
+
+        def as_solved(ticket: Ticket) -> Ticket:
+            design = rounded(ticket.proposal.design, steps)
+            return replace(ticket, proposal=replace(ticket.proposal, design=design))
+
+        self.steps, self.state = dict(steps), None
+        self._begin(self.header)
+        earlier, reused = self.entries, {entry.ticket.number for entry in self.reused}
+        self.entries, self.best = [], None
+        for entry in earlier:
+            self._add(as_solved(entry.ticket), self.journal.read_at(entry.offset), entry.offset)
+        self.reused = [e for e in self.entries if e.ticket.number in reused]
+        self.simulated = [e for e in self.entries if e.ticket.number not in reused]
+        self.failed = sum(entry.evaluation.failed for entry in self.simulated)
+        self.pending = {number: as_solved(ticket) for number, ticket in self.pending.items()}
+        self._stop(self.stop_reason)
+
     def _apply(self, record: Record, offset: int) -> None:
         if not self.header:
             self._begin(record)
@@ -138,8 +161,12 @@ class StoredSearch:
         elif record["type"] == "review":
             self.reviews[record["number"]] = record
         elif record["type"] == "end":
-            mistaken = record["stop_reason"] == "goals_met" and not self.goals_met
-            self.stop_reason = "rescored" if mistaken else record["stop_reason"]
+            self._stop(record["stop_reason"])
+        elif record["type"] == "steps":
+            self.impose(record["steps"])
+
+    def _stop(self, reason: str | None) -> None:
+        self.stop_reason = "rescored" if reason == "goals_met" and not self.goals_met else reason
 
     def _is_setback(self, record: Record) -> bool:
         """Take in a failure that is the machine's. Journals without kinds hold them as results."""
@@ -160,6 +187,7 @@ class StoredSearch:
         with document.at():
             entry = StudyEntry.parse(header["study"])
         space, goals, objective, _ = build_targets(entry, document)
+        space = space.with_steps(self.steps)
         grid = SimulatorSettings.parse({"kind": "", "frequencies": header["frequencies"]})
         low = entry.simulator.low_fidelity
         self.problem = Problem(

@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 from typing import Any
 
+from antray.core.space import rounded
 from antray.store.stored import Entry, StoredSearch
 
 RESULT = "result.json"
-_OPENING = "The verdict has changed, because the stored curves are scored more correctly now:"
+_OPENING = "The verdict has changed, because the stored results are judged more correctly now:"
 
 
 def verdict_change(search: StoredSearch) -> str | None:
@@ -29,9 +30,12 @@ def verdict_change(search: StoredSearch) -> str | None:
 
 def _against_result(search: StoredSearch, told: dict[str, Any]) -> str | None:
     full = [entry for entry in search.entries if entry.evaluation.fidelity == "high"]
-    entry = next((e for e in full if e.evaluation.design == told["design"]), None)
+    design = rounded(told["design"], search.steps)
+    entry = next((e for e in full if e.evaluation.design == design), None)
     if entry is None:
         return None
+    if told["goals_met"] and (fault := search.problem.space.fault(design)):
+        return f"{_OPENING} the best design is not allowed as the solver got it: {fault}."
     if entry.evaluation.goals_met != told["goals_met"]:
         old = {goal["name"]: goal for goal in told["goals"]}
         said = "meet" if told["goals_met"] else "miss"

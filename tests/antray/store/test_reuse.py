@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 import antray
@@ -94,3 +96,25 @@ def test_a_table_reads_as_spreadsheets_save_it(project, text, encoding):
 def test_a_fault_in_a_table_is_named_with_its_line(project, text, problem):
     with pytest.raises(antray.InputError, match=problem):
         project.search(sources=write_table(project, text))
+
+
+def test_a_search_that_knew_no_rounding_is_read_as_the_solver_got_it(project):
+    script = 'echo "$1" >> "$2"; printf "# GHz S DB R 50\\n1 -3 9\\n" > r.s1p'
+    log = project.folder / "solved.txt"
+    project.study.write_text(
+        "variables: {turns: [3, 40]}\ngoals: [{response: s11, max: -10}]\nsimulator: "
+        + json.dumps({"kind": "command", "read": ["r.s1p"],
+                      "run": ["sh", "-c", script, "sh", "{turns:d}", str(log)]})
+    )  # fmt: skip
+    journal = project.search(2, searcher="pso").stored.journal.path
+    records = [json.loads(line) for line in journal.read_text().splitlines()]
+    for record in records:
+        if record["type"] == "proposal":
+            record["design"]["turns"] += 0.25
+    journal.write_text("".join(json.dumps(r) + "\n" for r in records if r["type"] != "steps"))
+    reused = project.search(1, "other", sources=(project.out,)).stored.reused
+    project.search(3)
+    solved = [float(line) for line in log.read_text().split()]
+    resumed = antray.open_search(project.out).simulated
+    assert [entry.evaluation.design["turns"] for entry in reused] == solved[:2]
+    assert [entry.evaluation.design["turns"] for entry in resumed] == [*solved[:2], solved[3]]
