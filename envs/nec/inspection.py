@@ -17,7 +17,7 @@ from envs.nec.model import DEFAULT_HZ, Model, build_model
 from envs.nec.responses import drive_feed
 from envs.nec.review import segment_warnings
 
-MAX_SOLVED = 1000  #: segments; the time to solve grows with their cube
+MAX_SOLVED = 2000  #: segments; the time to solve grows with their cube
 _SYMBOL_ATTEMPTS = 20
 _WIRE_CARD = re.compile(r"^[ \t]*G[WAH][ \t,;]*\d", re.IGNORECASE | re.MULTILINE)
 _CLOSING_CARD = re.compile(r"^[ \t]*(?:GE|EN)(?![a-z])", re.IGNORECASE | re.MULTILINE)
