@@ -61,6 +61,14 @@ def study_from(document: Document) -> Study:
         with document.at("searcher"):
             plugins.algorithm_type(entry.searcher.name).settings_type.parse(searcher_settings)
     simulators = {f: _simulator(r, document, SIMULATOR_KEYS[f]) for f, r in recipes.items()}
+    impedance = simulators["high"].settings.impedance  # a deck may state its own
+    if (
+        low
+        and "impedance" not in recipes["low"].keys
+        and simulators["low"].settings.impedance != impedance
+    ):
+        recipes["low"] = Recipe({**recipes["low"].keys, "impedance": impedance}, setup)
+        simulators["low"] = _simulator(recipes["low"], document, SIMULATOR_KEYS["low"])
     with document.at():
         steps = imposed_steps(space, simulators.values())
     space = space.with_steps(steps)
