@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 TESTS = $(sort $(shell find tests -name 'test_*.py'))
 # These start first, so that neither of the two test processes is left to finish alone.
-SLOWEST := tests/antray/runner/test_cluster.py tests/test_docs.py tests/antray/runner/test_run.py
+SLOWEST := tests/antray/engine/test_cluster.py tests/test_docs.py tests/antray/engine/test_run.py
 
 .PHONY: demo test lint install pins
 

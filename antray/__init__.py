@@ -9,54 +9,54 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from antray.analysis.compare import compare as compare
-    from antray.analysis.tolerance import tolerance as tolerance
+    from antray.api.bench import bench as bench
+    from antray.api.licences import licences as licences
+    from antray.api.new import new as new
+    from antray.api.run import run as run
+    from antray.api.simulate import inspect as inspect
+    from antray.api.simulate import simulate as simulate
+    from antray.api.tolerance import tolerance as tolerance
+    from antray.backends.tune.searcher import AlgorithmSearch as AlgorithmSearch
+    from antray.backends.tune.trainable import trainable as trainable
+    from antray.engine.observer import Observer as Observer
+    from antray.engine.observer import Status as Status
     from antray.errors import AntrayError as AntrayError
     from antray.errors import InputError as InputError
-    from antray.licensing.overview import licences as licences
-    from antray.reporting import report as report
-    from antray.runner.bench import bench as bench
-    from antray.runner.observer import Observer as Observer
-    from antray.runner.observer import Status as Status
-    from antray.runner.run import run as run
-    from antray.runner.searcher import AlgorithmSearch as AlgorithmSearch
-    from antray.runner.trainable import trainable as trainable
-    from antray.solving.single import inspect as inspect
-    from antray.solving.single import simulate as simulate
-    from antray.solving.solver import Solver as Solver
+    from antray.results.compare import compare as compare
+    from antray.results.report import report as report
+    from antray.results.tracking.mirror import sync as sync
+    from antray.results.tracking.ui import ui as ui
+    from antray.simulation.solver import Solver as Solver
     from antray.store.stored import StoredSearch as StoredSearch
     from antray.store.stored import open_search as open_search
     from antray.study import Study as Study
     from antray.study import load_study as load_study
     from antray.study.json_schema import schema as schema
-    from antray.study.new import new as new
-    from antray.tracking.mirror import sync as sync
-    from antray.tracking.ui import ui as ui
 
 _HOMES = {
-    "AlgorithmSearch": "runner.searcher",
+    "AlgorithmSearch": "backends.tune.searcher",
     "AntrayError": "errors",
     "InputError": "errors",
-    "Observer": "runner.observer",
-    "Solver": "solving.solver",
-    "Status": "runner.observer",
+    "Observer": "engine.observer",
+    "Solver": "simulation.solver",
+    "Status": "engine.observer",
     "StoredSearch": "store.stored",
     "Study": "study",
-    "bench": "runner.bench",
-    "compare": "analysis.compare",
-    "inspect": "solving.single",
-    "licences": "licensing.overview",
+    "bench": "api.bench",
+    "compare": "results.compare",
+    "inspect": "api.simulate",
+    "licences": "api.licences",
     "load_study": "study",
-    "new": "study.new",
+    "new": "api.new",
     "open_search": "store.stored",
-    "report": "reporting",
-    "run": "runner.run",
+    "report": "results.report",
+    "run": "api.run",
     "schema": "study.json_schema",
-    "simulate": "solving.single",
-    "sync": "tracking.mirror",
-    "tolerance": "analysis.tolerance",
-    "trainable": "runner.trainable",
-    "ui": "tracking.ui",
+    "simulate": "api.simulate",
+    "sync": "results.tracking.mirror",
+    "tolerance": "api.tolerance",
+    "trainable": "backends.tune.trainable",
+    "ui": "results.tracking.ui",
 }
 __all__ = list(_HOMES)
 

@@ -48,7 +48,7 @@ def write_study(tmp_path):
 @pytest.fixture(scope="module")
 def ray_here():
     """A Ray instance in this process, with room for four trials."""
-    from antray.runner.cluster import ray_session
+    from antray.backends.tune.cluster import ray_session
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RAY_ADDRESS", "local")

@@ -42,7 +42,9 @@ def test_the_first_study(tmp_path):
 
 def test_the_python_examples(tmp_path):
     examples = [*blocks("reference.md", "python"), *blocks("mlflow.md", "python")]
-    start = "from antray.runner.cluster import ray_session\nwith ray_session({'CPU': 1}, 2):\n"
+    start = (
+        "from antray.backends.tune.cluster import ray_session\nwith ray_session({'CPU': 1}, 2):\n"
+    )
     body = "".join(f"    {line}\n" for example in examples for line in example.splitlines())
     (tmp_path / "examples.py").write_text(start + body)
     printed = call(tmp_path, "examples.py", HOME=str(tmp_path))

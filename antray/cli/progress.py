@@ -16,7 +16,7 @@ from rich.text import Text
 
 from antray.cli.terminal import Terminal, plain
 from antray.core.units import format_duration
-from antray.runner.observer import Observer, Status
+from antray.engine.observer import Observer, Status
 from antray.store.export import goal_results
 
 _SECONDS_BETWEEN_LINES = 10.0

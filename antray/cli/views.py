@@ -10,7 +10,7 @@ from typing import Any
 from antray.cli.terminal import Terminal, cell
 from antray.core.units import format_band
 from antray.places import relative
-from antray.reporting.page import REPORT, STOP_REASONS
+from antray.results.report.page import REPORT, STOP_REASONS
 from antray.store.export import BEST
 
 Result = Mapping[str, Any]

@@ -11,8 +11,8 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from antray.licensing.ledger import Answer, Ledger, Report
-from antray.licensing.pools import Source
 from antray.licensing.status import Status, ask_server
+from antray.study.pools import Source
 
 NAME, NAMESPACE = "antray-licences", "antray"
 _IDLE_SECONDS = 60.0

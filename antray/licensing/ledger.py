@@ -12,10 +12,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from antray.licensing.denials import DenialKind
-from antray.licensing.pools import Pools, Source
 from antray.licensing.status import Status
 from antray.licensing.supply import Supply
+from antray.study.denials import DenialKind
+from antray.study.pools import Pools, Source
 
 #: A search that has not reported for this long is dead, and its seats are free again.
 SILENCE_SECONDS = 15.0

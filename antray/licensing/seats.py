@@ -11,10 +11,10 @@ from typing import Any
 import ray
 
 from antray.errors import InputError
-from antray.licensing.denials import DenialKind
 from antray.licensing.keeper import find_keeper
 from antray.licensing.ledger import Answer, Lease, Needs, Report
-from antray.licensing.pools import Pools
+from antray.study.denials import DenialKind
+from antray.study.pools import Pools
 
 _HEARTBEAT_SECONDS = 0.5
 _RETRY_SECONDS = 0.1

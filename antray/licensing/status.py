@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import psutil
 
 from antray.core.units import format_duration
-from antray.licensing.pools import Source
+from antray.study.pools import Source
 
 _OUTPUT_LIMIT = 2**24
 

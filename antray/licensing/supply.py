@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from antray.errors import suggest
-from antray.licensing.denials import DenialKind
-from antray.licensing.pools import Source
 from antray.licensing.status import Status
+from antray.study.denials import DenialKind
+from antray.study.pools import Source
 
 _FIRST_PAUSE_SECONDS = 1.0
 _POLLS_TO_BELIEVE = 6

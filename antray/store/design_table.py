@@ -11,7 +11,7 @@ from pathlib import Path
 from antray import plugins
 from antray.core import InputError, Proposal, SimulationError, Variable, read_text
 from antray.core.units import conversions, scaled, split_quantity
-from antray.solving.solver import Outcome
+from antray.simulation.solver import Outcome
 from antray.study import Study
 from antray.study.schema import StudyEntry
 

@@ -6,8 +6,8 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from antray.solving.failures import CHARGED
-from antray.solving.solver import Outcome
+from antray.simulation.failures import CHARGED
+from antray.simulation.solver import Outcome
 from antray.store.files import write_atomically
 from antray.store.stored import StoredSearch
 

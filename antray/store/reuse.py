@@ -9,7 +9,7 @@ from pathlib import Path
 
 from antray.core import InputError, Problem, Proposal, SimulationError
 from antray.core.space import rounded
-from antray.solving.solver import Outcome
+from antray.simulation.solver import Outcome
 from antray.store.changes import comparable_model, model_changes, variable_changes
 from antray.store.design_table import read_design_table
 from antray.store.inbox import Inbox

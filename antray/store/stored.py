@@ -19,10 +19,10 @@ from antray.core import (
     SurrogateRecord,
 )
 from antray.core.space import rounded
-from antray.document import Document
-from antray.solving.failures import CHARGED
-from antray.solving.solver import Outcome
+from antray.simulation.failures import CHARGED
+from antray.simulation.solver import Outcome
 from antray.store.journal import FORMAT, JOURNAL, Journal, Record
+from antray.study.document import Document
 from antray.study.load import build_targets
 from antray.study.schema import StudyEntry
 

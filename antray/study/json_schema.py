@@ -7,7 +7,7 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from antray import plugins
-from antray.licensing.pools import Site
+from antray.study.pools import Site
 from antray.study.schema import StudyEntry
 
 _NUMBER = {"type": ["number", "string"]}

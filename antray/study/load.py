@@ -23,10 +23,10 @@ from antray.core import (
 )
 from antray.core.bands import spans, uncovered
 from antray.core.response import with_frequencies
-from antray.document import Document
 from antray.errors import InputError, Key, suggest
-from antray.licensing.pools import Pools, check_needs, declared_pools
-from antray.solving.model import Recipe
+from antray.study.document import Document
+from antray.study.model import Recipe
+from antray.study.pools import Pools, check_needs, declared_pools
 from antray.study.schema import SimulatorEntry, StudyEntry
 from antray.study.steps import imposed_steps
 from antray.study.study import SIMULATOR_KEYS, Study

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from antray.core import Fidelity, Goal, Measure, Objective, Problem, Simulator, Space
-from antray.document import Document
 from antray.errors import InputError, Key
-from antray.licensing.pools import Pools
-from antray.solving.model import Recipe
+from antray.study.document import Document
+from antray.study.model import Recipe
+from antray.study.pools import Pools
 
 SIMULATOR_KEYS: dict[Fidelity, Key] = {"high": ("simulator",), "low": ("simulator", "low_fidelity")}
 

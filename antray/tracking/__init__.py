@@ -1,1 +1,1 @@
-"""Copying searches into MLflow. The journal is the truth, so this can always be done later."""
+"""The home of the one module that stored MLflow models name."""

@@ -102,7 +102,7 @@ class Measurement:
 
     def worker_megabytes(self) -> float:
         """The median private memory of an actor with its solver's process and guardian."""
-        parts = ("ray::ResourceTrainable", "antray.solving.child", "antray.solving.processes")
+        parts = ("ray::ResourceTrainable", "antray.simulation.child", "antray.simulation.processes")
         sizes = ([p.memory_full_info().uss for p in self.site.processes(part)] for part in parts)
         return float(sum(statistics.median(each) for each in sizes) / 1e6)
 

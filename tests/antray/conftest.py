@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import antray
-from antray.runner.plan import Plan
-from antray.runner.run import begin, conclude
-from antray.runner.search import Search
+from antray.api.run import begin, conclude
+from antray.engine.plan import Plan
+from antray.engine.search import Search
 
 MODEL = """\
 import json, os, pathlib, signal, subprocess, sys, time

@@ -4,7 +4,7 @@ import pytest
 
 import antray
 from antray.core import Proposal
-from antray.solving.model import model_files
+from antray.study.model import model_files
 from envs.python_imports import imported_files
 
 STUDY = """

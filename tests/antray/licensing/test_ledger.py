@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from antray.licensing.ledger import SILENCE_SECONDS, WARM_UP_SECONDS, Ledger, Report
-from antray.licensing.pools import Site
 from antray.licensing.status import Feature, Status
+from antray.study.pools import Site
 
 START = 1_700_000_000.0
 

@@ -5,9 +5,9 @@ from datetime import datetime
 import pytest
 
 from antray.errors import InputError
-from antray.licensing.denials import Denials, find_denial
-from antray.licensing.pools import Source
 from antray.licensing.status import ask_server, parse_status
+from antray.study.denials import Denials, find_denial
+from antray.study.pools import Source
 from experiments.cluster.job import licence_server
 from experiments.cluster.site import JOB, Site, free_port
 

@@ -4,7 +4,7 @@ import pytest
 
 import antray
 from antray.core import Response
-from antray.document import Document
+from antray.study.document import Document
 from antray.study.load import build_targets
 from antray.study.schema import StudyEntry
 

@@ -7,7 +7,7 @@ import pytest
 
 import antray
 from antray import plugins
-from antray.document import Document
+from antray.study.document import Document
 
 ROOT = Path(__file__).parents[3]
 DECK = """\

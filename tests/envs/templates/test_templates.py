@@ -10,8 +10,8 @@ import pytest
 
 import antray
 from antray.core import InputError, Proposal, SimulationError
-from antray.licensing.denials import find_denial
 from antray.plugins import algorithm_type
+from antray.study.denials import find_denial
 from envs.templates import template_files
 
 STAND_INS = Path(__file__).parent / "stand_ins"

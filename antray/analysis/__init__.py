@@ -1,1 +1,0 @@
-"""Answers drawn from stored searches: what matters, what conflicts, comparisons and yield."""

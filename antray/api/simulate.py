@@ -1,0 +1,112 @@
+"""``antray simulate`` and ``antray inspect``: one design or one file, without Ray."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from antray.core import Design, Fidelity, InputError, Measure, Proposal, SimulationError, Space
+from antray.core.expression import find_name
+from antray.core.problem import MeasureError
+from antray.core.space import rounded
+from antray.core.units import parse_quantity
+from antray.errors import AntrayError, suggest
+from antray.simulation.solver import Solver, ask_once
+from antray.store.export import goal_results
+from antray.study import Study
+from antray.study.load import StudyLike, load_study
+from antray.study.study import SIMULATOR_KEYS
+
+_INSPECT_SECONDS = 300.0
+
+
+def simulate(
+    study: StudyLike,
+    values: Mapping[str, float | str] | None = None,
+    *,
+    fidelity: Fidelity = "high",
+    work: str | os.PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """Simulate one design and judge it: the check before a long run.
+
+    A variable without a value takes its ``start``, or the middle of its range. The solver's folder
+    stays under ``work`` as the study's ``keep`` says. No seat is taken from the pools: the solver
+    is pointed at the first source of each.
+    """
+    study = load_study(study)
+    if fidelity not in study.simulators:
+        raise InputError(f"the study has no '{fidelity}' fidelity. Add 'low_fidelity'.", study.path)
+    design = rounded(_complete(study.space, values or {}), study.steps)
+    if broken := study.space.broken_rule(design):
+        raise InputError(f"{broken} by these values. Change them with --set.", study.path)
+    proposal, problem = Proposal(design, fidelity=fidelity), study.problem()
+    with Solver(study, None if work is None else Path(work).resolve()) as solver:
+        try:
+            outcome = solver.run(proposal, environment=_first_servers(study))
+        except InputError as error:
+            raise study.document.locate(error, SIMULATOR_KEYS[fidelity]) from None
+    if outcome.response is None:
+        raise AntrayError(f"the simulation failed: {outcome.explanation}")
+    try:
+        evaluation = problem.evaluate(proposal, outcome.response)
+    except MeasureError as error:
+        raise study.blame(error.measure, str(error)) from None
+    except SimulationError as error:
+        raise AntrayError(f"the simulation failed: {error}") from None
+    curves = outcome.response.readable()
+    for measure in problem.measures:  # what the goals derive, such as realized_gain
+        whole = Measure(measure.curve)
+        if whole.name not in curves:
+            curves[whole.name] = np.full(len(outcome.response.frequency_hz), np.nan)
+            curves[whole.name][whole.inside(outcome.response)] = whole.trace(outcome.response)
+    warnings = list(evaluation.warnings)
+    if fault := study.space.fault(design):
+        warnings.append(f"{fault}, so a search would not try this design.")
+    return {
+        "design": design,
+        "frequency_hz": outcome.response.frequency_hz.tolist(),
+        "responses": {
+            name: [value if math.isfinite(value) else None for value in curve.tolist()]
+            for name, curve in curves.items()
+        },
+        "goals_met": evaluation.goals_met,
+        "goals": goal_results(study.goals, evaluation.values),
+        "objective": evaluation.objective,
+        "seconds": outcome.seconds,
+        "warnings": warnings,
+    }
+
+
+def inspect(file: str | os.PathLike[str]) -> dict[str, Any]:
+    """How a Touchstone file, a table or a NEC deck is understood, with ``warnings``."""
+    try:
+        found: dict[str, Any] = ask_once({"task": "inspect", "path": str(file)}, _INSPECT_SECONDS)
+    except SimulationError as error:
+        raise InputError(f"it could not be read: {error}", file) from None
+    return found
+
+
+def _complete(space: Space, values: Mapping[str, float | str]) -> Design:
+    design = space.start_design() or space.design(np.full(space.dimension, 0.5))
+    if space.broken_rule(design) and not values:
+        allowed = space.sample(64, np.random.default_rng(0))
+        design = space.design(allowed[np.argmin(np.abs(allowed - 0.5).sum(axis=1))])
+    for given, value in values.items():
+        alike = [name for name in design if name.lower() == given.lower()]
+        name = find_name(given, design) or (alike[0] if len(alike) == 1 else None)
+        if name is None:
+            raise InputError(f"the study has no variable '{given}'. {suggest(given, design)}")
+        try:
+            design[name] = parse_quantity(value)
+        except ValueError as error:
+            raise InputError(f"{name}: {error}") from None
+    return design
+
+
+def _first_servers(study: Study) -> dict[str, str]:
+    return {k: v for sources in study.pools.values() for k, v in sources[0].environment.items()}

@@ -1,0 +1,175 @@
+"""``antray tolerance``: the share of fabricated antennas that will meet the goals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from antray.core import Array, Evaluation, InputError, Problem, Space
+from antray.engine.observer import Observer
+from antray.engine.plan import MAX_WORKERS, PathLike, check_count
+from antray.errors import AntrayError
+from antray.places import existing
+from antray.results.report.page import require_best
+from antray.results.scatter import Distribution, Errors, Scatter, resolve_errors, simulate_sample
+from antray.results.yield_estimator import Estimator
+from antray.store.changes import model_changes, variable_changes
+from antray.store.files import write_json
+from antray.store.stored import StoredSearch, open_search
+from antray.study import Study
+from antray.study.load import StudyLike, load_study
+from antray.study.model import identity
+
+Method = Literal["surrogate", "simulation"]
+PAPER_SAMPLES = 200
+_Z95 = 1.959964
+
+
+def tolerance(
+    folder: PathLike,
+    errors: Errors = None,
+    *,
+    method: Method = "surrogate",
+    samples: int | None = None,
+    distribution: Distribution = "uniform",
+    centre: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    study: StudyLike | None = None,
+    observer: Observer | None = None,
+) -> dict[str, Any]:
+    """The yield of a search's best design; also written to ``tolerance.json`` in its folder.
+
+    ``errors`` is the largest error to either side: a number in the model's units or ``"0.1%"`` of
+    each value, or such by variable name, with ``"*"`` for the others. ``samples`` designs are
+    simulated: they give the yield directly, or train a surrogate that does. With ``centre``, the
+    design is moved to where the surrogate expects a better yield, and measured again there.
+    """
+    check_count("samples", samples, 1, 100_000)
+    check_count("workers", workers, 1, MAX_WORKERS)
+    check_count("seed", seed, 0, 2**32 - 1)
+    if method not in ("surrogate", "simulation") or distribution not in ("uniform", "normal"):
+        raise InputError(
+            "the method is surrogate or simulation; the distribution uniform or normal."
+        )
+    search = open_search(existing(folder).resolve())
+    nominal = require_best(search).evaluation
+    if not search.problem.goals:
+        raise InputError("a yield needs goals, and this search has none.", search.folder)
+    sizes = resolve_errors(errors, search.problem.space, nominal.design)
+    least = len(sizes) + 4
+    if method == "surrogate" and samples is not None and samples < least:
+        raise InputError(f"a surrogate needs {least} or more samples here. Raise --samples.")
+    frugal = max(2 * len(sizes), min(90, 6 * len(sizes)), 24)
+    count = samples or (PAPER_SAMPLES if method == "simulation" else frugal)
+    source = (search, _same_model(search, study))
+
+    def measure(scatter: Scatter) -> tuple[dict[str, Any], Estimator | None]:
+        sample = simulate_sample(scatter, count, source, workers, observer)
+        return _analyse(scatter, count, method, sample, search.problem.space, nominal)
+
+    scatter = Scatter(nominal.design, sizes, distribution, seed)
+    result, estimator = measure(scatter)
+    result |= {"method": method, "errors": sizes, "distribution": distribution}
+    if estimator and (better := estimator.better_centre()):
+        result["suggested_centre"] = {"design": better[0], "predicted_yield": better[1]}
+        if centre:
+            result["centred"], _ = measure(replace(scatter, centre=better[0]))
+    write_json(search.folder / "tolerance.json", result)
+    return result
+
+
+def wilson_interval(passed: float, count: int) -> tuple[float, float]:
+    """The 95% Wilson score interval of a share."""
+    middle = (passed + _Z95**2 / 2) / (count + _Z95**2)
+    half = _Z95 * np.sqrt(passed * (count - passed) / count + _Z95**2 / 4) / (count + _Z95**2)
+    return max(0.0, float(middle - half)), min(1.0, float(middle + half))
+
+
+def _analyse(
+    scatter: Scatter,
+    count: int,
+    method: Method,
+    sample: StoredSearch,
+    space: Space,
+    best: Evaluation,
+) -> tuple[dict[str, Any], Estimator | None]:
+    problem, offsets = sample.problem, scatter.offsets(count)
+    by_key = {problem.space.key(e.evaluation.design): e.evaluation for e in sample.simulated}
+    found = (by_key.get(problem.space.key(scatter.columns(offset))) for offset in offsets)
+    results = [result for result in found if result]
+    scored = [result for result in results if not result.failed]
+    enough = len(scored) >= len(scatter.errors) + 2
+    estimator = Estimator(scatter, problem, space, scored) if enough else None
+    if method == "simulation":
+        excess = problem.excess(np.reshape([r.values for r in scored], (-1, len(problem.goals))))
+        passed, total = int(np.all(excess <= 0, axis=1).sum()), count
+        interval = wilson_interval(passed, total)
+        share, breaking = passed / total, 1 - len(results) / count
+    elif estimator is None:
+        raise AntrayError(f"only {len(scored)} of {count} samples could be simulated: too few.")
+    else:
+        allowed, excess = estimator.allowed(estimator.draws), estimator.excess(estimator.draws)
+        total, working, breaking = (
+            len(excess),
+            len(scored) / len(results),
+            1 - float(allowed.mean()),
+        )
+        low, share, high = (
+            working * float(np.mean(allowed & np.all(excess + k * estimator.errors <= 0, axis=1)))
+            for k in (1, 0, -1)
+        )
+        interval = (wilson_interval(low * total, total)[0], wilson_interval(high * total, total)[1])
+    at_centre = by_key.get(problem.space.key(scatter.centre), best)
+    result = {
+        "design": scatter.centre,
+        "design_meets_goals": at_centre.goals_met,
+        "objective": at_centre.objective,
+        "yield": share,
+        "interval": list(interval),
+        "simulations": len(results) + (at_centre is not best),
+        "failed": len(results) - len(scored),
+        "breaking_rules": breaking,
+        **_culprits(problem, excess, total, estimator),
+    }
+    return result, estimator
+
+
+def _culprits(
+    problem: Problem, excess: Array, total: int, estimator: Estimator | None
+) -> dict[str, Any]:
+    """The goal that fails first and the dimension to hold tightest, with their figures."""
+    names = [goal.name for goal in problem.goals]
+    failing = (excess > 0).sum(axis=0) / total
+    found: dict[str, Any] = {"goal_failures": dict(zip(names, failing.tolist(), strict=True))}
+    found |= dict.fromkeys(("first_to_fail", "hold_tightest", "yield_if_exact", "surrogate_check"))
+    if len(excess):  # where none fails, the goal whose margin is fewest deviations wide
+        nearness = excess.mean(axis=0) / np.maximum(excess.std(axis=0), 1e-12)
+        constant = excess.std(axis=0) == 0
+        found["first_to_fail"] = names[int(np.lexsort((nearness, ~constant, failing))[-1])]
+    if estimator:
+        exact = estimator.sensitivities()
+        found["hold_tightest"] = max(exact, key=lambda v: (exact[v]["yield"], -exact[v]["tail"]))
+        found["yield_if_exact"] = {name: figures["yield"] for name, figures in exact.items()}
+        errors = dict(zip(names, estimator.errors.tolist(), strict=True))
+        found["surrogate_check"] = {"agreement": estimator.agreement, "rms_error": errors}
+    return found
+
+
+def _same_model(search: StoredSearch, given: StudyLike | None) -> Study:
+    """The study that simulates this search's designs."""
+    place = given or search.study_file
+    if place is None:
+        raise InputError("its study file is no longer there. Give it with --study.", search.folder)
+    study = load_study(place)
+    changes = variable_changes(search.problem, study.problem())
+    changes += model_changes(search.header["model"]["high"], identity(study.simulator))
+    if changes:
+        raise InputError(
+            f"this is not the model that the search ran on: {'; '.join(changes[:8])}. "
+            "Undo the change, or give that study with --study.",
+            study.path,
+        )
+    return study

@@ -1,0 +1,1 @@
+"""Where designs run: on Ray Tune, or inline. Both drive the one engine."""

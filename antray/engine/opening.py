@@ -1,0 +1,132 @@
+"""Taking a folder for a plan: a new journal, or the one that is there if the study is the same."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+
+import filelock
+
+from antray.core import InputError, Problem
+from antray.engine.plan import Plan
+from antray.store import changes
+from antray.store.inbox import Inbox
+from antray.store.journal import Record
+from antray.store.reuse import Reusable, find_reusable
+from antray.store.stored import StoredSearch
+
+WORK = "work"
+
+
+def lock_folder(plan: Plan) -> filelock.BaseFileLock:
+    """Make the plan's folder and lock it. The lock goes with the process, however that ends."""
+    _check_folder(plan)
+    if not plan.out.exists():  # refuse bad input before a folder is made for it
+        plan.algorithm(plan.study.problem(), {})
+    lock = filelock.FileLock(plan.out / ".lock", blocking=False)
+    try:
+        plan.out.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            "another antray process is running this search. Stop it, or give another --out.",
+            plan.out,
+        ) from None
+    except OSError as error:
+        problem = f"cannot be used as a folder: {error.strerror}. Give another --out."
+        raise InputError(problem, plan.out) from None
+    return lock
+
+
+def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
+    """The search in the locked folder, begun if need be, with the plan's sources taken over."""
+    stored = StoredSearch(plan.out)
+    if stored.journal.path.exists():
+        stored.refresh()
+    problem, journalled_steps = plan.study.problem(), stored.steps
+    header = plan.header(plan.algorithm(problem, stored.header))
+    offers = [find_reusable(source, plan.study, header) for source in plan.sources]
+    if stored.header:
+        known = header | {"model": changes.comparable_model(stored.header, header)}
+        model = _model_changes(stored, known, problem)
+        if not model:
+            stored.impose(plan.study.steps)
+        rest = changes.problem_changes(stored.problem, problem)
+        rest += changes.searcher_changes(stored.header, header)
+        if not model and stored.header["frequencies"] != header["frequencies"]:
+            rest.append("the simulator's frequencies changed")
+        if not model and stored.header["model"] != known["model"]:
+            rest.append("the low-fidelity simulator changed")
+        if model or rest:
+            _refuse_if_paid_for(stored, model + rest, reusable=not model)
+            offers += _set_aside(stored, plan, header, (model + rest)[0], notice)
+            stored, journalled_steps = StoredSearch(plan.out), {}
+        elif known != header:
+            notice(
+                "This search did not record all of the model's Python modules, so an edit of "
+                "them since it began cannot be noticed."
+            )
+    if not stored.header:
+        stored.append(header)
+    if plan.study.steps != journalled_steps:
+        stored.append({"type": "steps", "steps": plan.study.steps})
+        if stored.entries:
+            notice(
+                f"The model rounds {', '.join(plan.study.steps)}, so the designs so far are read "
+                "as the solver got them."
+            )
+    for offer in offers:
+        for record in offer.records(stored):
+            stored.append(record)
+        notice(offer.notice)
+    return stored
+
+
+def _check_folder(plan: Plan) -> None:
+    """Refuse a folder in which the search would overwrite the user's files, or join the model."""
+    out = plan.out.resolve()
+    for simulator in plan.study.simulators.values():
+        parts = [*simulator.files(), *getattr(simulator.settings, "files", ())]
+        if any(out.is_relative_to((simulator.setup.folder / part).resolve()) for part in parts):
+            raise InputError("this folder is part of the model. Give another --out.", plan.out)
+    if not any(out.glob("journal*.jsonl")):
+        for name in ("result.json", "designs.csv", "report.html", "best"):
+            if (out / name).exists():
+                problem = "a search here would overwrite this. Move it, or give another --out."
+                raise InputError(problem, plan.out / name)
+
+
+def _model_changes(stored: StoredSearch, header: Record, problem: Problem) -> list[str]:
+    found = changes.variable_changes(stored.problem, problem)
+    return found + changes.model_changes(stored.header["model"]["high"], header["model"]["high"])
+
+
+def _refuse_if_paid_for(old: StoredSearch, changed: list[str], reusable: bool) -> None:
+    scored = any(not entry.evaluation.failed for entry in old.entries)
+    if scored or any(map(Inbox.of(old).get, old.pending)):
+        reuse = f" with `--from {old.folder}` to reuse its simulations" if reusable else ""
+        raise InputError(
+            f"this folder holds a search of another study: {'; '.join(changed[:8])}. "
+            f"Undo the change, or give another --out{reuse}.",
+            old.folder,
+        )
+
+
+def _set_aside(
+    old: StoredSearch, plan: Plan, header: Record, reason: str, notice: Callable[[str], None]
+) -> list[Reusable]:
+    """Rename a search that has no valid design. Curves that the new study can score are offered."""
+    offers = []
+    with contextlib.suppress(InputError):
+        offers.append(find_reusable(old.folder, plan.study, header))
+    suffix = old.header["id"][:8]
+    kept = old.journal.path.rename(old.folder / f"journal-{suffix}.jsonl")
+    with contextlib.suppress(FileNotFoundError):  # its verdict is not the new search's
+        (old.folder / "result.json").rename(old.folder / f"result-{suffix}.json")
+    for path in (old.folder / WORK).glob("design-*"):
+        path.rename(path.with_name(f"{suffix}-{path.name}"))
+    notice(
+        f"Starting afresh, as {reason}. The earlier search had no valid design; "
+        f"its journal is now {kept.name}."
+    )
+    return offers

@@ -1,5 +1,0 @@
-"""report.html: one offline page about a search."""
-
-from antray.reporting.page import report, write_report
-
-__all__ = ["report", "write_report"]

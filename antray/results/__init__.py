@@ -1,0 +1,1 @@
+"""What a stored search tells: findings, comparisons, yield, the report and MLflow."""

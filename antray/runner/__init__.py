@@ -1,1 +1,0 @@
-"""Running searches: through Ray Tune, or one simulation at a time for benchmarks."""

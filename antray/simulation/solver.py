@@ -1,0 +1,237 @@
+"""One design at a time through a study's simulator: folders, logs, retries."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from antray.core import Design, Evaluation, Fidelity, Problem, Proposal, Response
+from antray.errors import InputError, SimulationError
+from antray.simulation import output
+from antray.simulation.failures import FailureKind, classify, disk_is_full, own_kind, signs_in
+from antray.simulation.sandbox import Sandbox
+from antray.study.denials import Denials
+from antray.study.model import Recipe
+
+if TYPE_CHECKING:
+    from antray.study import Study
+
+_SHOWN_LINES = 6
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one design at a worker."""
+
+    response: Response | None = None
+    error: str | None = None
+    log: str = ""  #: the end of the solver's output, if the design failed
+    seconds: float = 0.0
+    attempts: int = 1
+    node: str = field(default_factory=socket.gethostname)
+    finished: float = field(default_factory=time.time)
+    kind: FailureKind | None = None  #: of the failure; None for a success
+    #: Lines of the output that point to the machine. A success shows them to be harmless.
+    signs: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.kind is None and self.error is not None:
+            object.__setattr__(self, "kind", own_kind(self.error))
+
+    def charged(self) -> Outcome:
+        """The same outcome, with a failure taken to be the design's own."""
+        return replace(self, kind=None)
+
+    def to_json(self) -> dict[str, Any]:
+        """The form in which it is stored and sent."""
+        return vars(self) | {"response": self.response and self.response.to_json()}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Outcome:
+        """The inverse of ``to_json``. A failure stored without its kind is classified here."""
+        known = {name: data[name] for name in cls.__dataclass_fields__ if name in data}
+        known["response"] = data.get("response") and Response.from_json(data["response"])
+        known["signs"] = tuple(data.get("signs", ()))
+        # One that came after denials had been weighed already, and found to be the design's.
+        unweighed = "kind" not in data and not data.get("usage", {}).get("denials")
+        if unweighed and data.get("error") and not known["response"]:
+            known["kind"], known["signs"] = classify(data["error"], data.get("log", ""))
+        return cls(**known)
+
+    @property
+    def explanation(self) -> str:
+        """The error, and under it the last lines that the solver printed."""
+        lines = [line for line in self.log.splitlines() if line.strip()][-_SHOWN_LINES:]
+        return "\n".join([self.error or "", *(f"  | {line[:300]}" for line in lines)])
+
+
+class Solver:
+    """Simulates a study's designs outside this process. Use it as a context manager.
+
+    With a ``work`` folder, the simulator's ``keep`` setting says which designs' folders stay
+    there. Without one, nothing stays.
+    """
+
+    def __init__(self, study: Study | Mapping[Fidelity, Recipe], work: Path | None = None) -> None:
+        self._recipes = study if isinstance(study, Mapping) else study.recipes
+        self._simulators = {fidelity: recipe.build() for fidelity, recipe in self._recipes.items()}
+        self._work = work
+        self._sandbox = Sandbox(max(1, int(self._simulators["high"].settings.resources.cpu)))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the solver's processes."""
+        self._sandbox.close()
+
+    def simulate(self, design: Design, fidelity: Fidelity = "high") -> Response:
+        """The design's curves; ``SimulationError`` with the solver's last output if it fails."""
+        outcome = self.run(Proposal(design, fidelity=fidelity))
+        if outcome.response is None:
+            raise SimulationError(outcome.explanation)
+        return outcome.response
+
+    def evaluate(self, problem: Problem, proposal: Proposal) -> Evaluation:
+        """Simulate and score a proposal, ready for ``Algorithm.tell``. A failure is a result."""
+        try:
+            return problem.evaluate(proposal, self.simulate(proposal.design, proposal.fidelity))
+        except SimulationError as error:
+            return problem.failure(proposal, str(error))
+
+    def run(
+        self,
+        proposal: Proposal,
+        label: str = "design",
+        environment: Mapping[str, str] | None = None,
+        check: Callable[[Response], object] = lambda response: None,
+        is_final: Callable[[Outcome], object] = lambda outcome: False,
+        denials: Sequence[Denials] = (),
+    ) -> Outcome:
+        """Try a design until it succeeds, its retries are spent, or a failure ``is_final``.
+
+        ``check`` raises ``SimulationError`` for a response that must not count.
+        """
+        settings = self._simulators[proposal.fidelity].settings
+        started = time.monotonic()
+        for attempt in range(1, settings.retries + 2):
+            with self._folder(label) as folder:
+                outcome = self._attempt(proposal, folder, environment or {}, check, denials)
+                final = outcome.error is None or is_final(outcome)
+                last_failure = not final and attempt > settings.retries
+                wanted = settings.keep == "all" or (settings.keep == "failed" and last_failure)
+                if wanted and outcome.kind != "disk":
+                    self._keep(folder, label)
+            if final:
+                break
+        return replace(outcome, seconds=time.monotonic() - started, attempts=attempt)
+
+    def describe(self, design: Design) -> dict[str, Any]:
+        """The simulator's ``warnings`` about a winning design, and its ``picture``."""
+        found: dict[str, Any] = {"review": [], "picture": None}
+        troubles = []
+        for task in found:
+            with self._folder(task) as folder:
+                try:
+                    found[task] = self._ask(task, Proposal(design), folder, {})
+                except (SimulationError, InputError) as error:
+                    troubles.append(f"The best design's {task} could not be made: {error}")
+        return {"warnings": [*found["review"], *troubles], "picture": found["picture"]}
+
+    def _attempt(
+        self,
+        proposal: Proposal,
+        folder: Path,
+        environment: Mapping[str, str],
+        check: Callable[[Response], object],
+        denials: Sequence[Denials],
+    ) -> Outcome:
+        settings, log = self._simulators[proposal.fidelity].settings, _log(folder)
+        response, error = None, None
+        try:
+            response = Response.from_json(self._ask("simulate", proposal, folder, environment))
+        except SimulationError as failure:
+            error = str(failure)[:1600]
+        if fatal := output.matching_lines(log, settings.fail_on):
+            said = f"the solver printed '{fatal[0]}', which 'fail_on' matches"
+            response, error = None, f"{error}; {said}" if error else said
+        if response is not None:
+            doubts = [
+                f"The solver printed: {x}" for x in output.matching_lines(log, settings.warn_on)
+            ]
+            response = replace(response, warnings=(*response.warnings, *doubts))
+            try:
+                check(response)
+            except SimulationError as failure:
+                error = str(failure)[:2000]
+        end = output.tail(log)
+        if error is None:
+            return Outcome(response, signs=signs_in(f"{output.head(log)}\n{end}", denials))
+        if disk_is_full(folder):  # now, for removing the folder may free it again
+            return Outcome(None, error, end, kind="disk")
+        if response is not None:
+            return Outcome(response, error, end)
+        kind, signs = classify(error, end, denials)
+        return Outcome(None, error, end, kind=kind, signs=signs)
+
+    def _ask(
+        self, task: str, proposal: Proposal, folder: Path, environment: Mapping[str, str]
+    ) -> Any:
+        simulator = self._simulators[proposal.fidelity]
+        request = {
+            "task": task,
+            "recipe": self._recipes[proposal.fidelity].to_json(),
+            "design": proposal.design,
+            "folder": str(folder),
+            "log": str(_log(folder)),
+            "environment": dict(environment),
+        }
+        try:
+            return self._sandbox.ask(request, simulator.settings.timeout)
+        finally:
+            if simulator.starts_programs:
+                self._sandbox.end_strays()
+
+    @contextlib.contextmanager
+    def _folder(self, label: str) -> Iterator[Path]:
+        if self._work:
+            self._work.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix=f"{label}.running-", dir=self._work)).resolve()
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                _log(folder).unlink()
+
+    def _keep(self, folder: Path, label: str) -> None:
+        if self._work is None:
+            return
+        with contextlib.suppress(OSError):  # a folder that cannot be kept must not cost the result
+            if any(folder.iterdir()):
+                shutil.rmtree(self._work / label, ignore_errors=True)
+                folder.rename(self._work / label)
+            if _log(folder).stat().st_size:
+                _log(folder).replace(self._work / f"{label}.log")
+
+
+def ask_once(request: Mapping[str, Any], timeout: float | None = None) -> Any:
+    """Put one request that needs no simulator, such as reading a file, to a fresh sandbox."""
+    with Sandbox() as sandbox:
+        place = {"folder": str(Path.cwd()), "log": os.devnull, "environment": {}}
+        return sandbox.ask({**request, **place}, timeout)
+
+
+def _log(folder: Path) -> Path:
+    return folder.with_name(f"{folder.name}.log")
