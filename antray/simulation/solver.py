@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from antray.core import Design, Evaluation, Fidelity, Problem, Proposal, Response
+from antray.core.checks import check_output
 from antray.errors import InputError, SimulationError
 from antray.simulation import output
 from antray.simulation.failures import FailureKind, classify, disk_is_full, own_kind, signs_in
@@ -101,7 +102,8 @@ class Solver:
         outcome = self.run(Proposal(design, fidelity=fidelity))
         if outcome.response is None:
             raise SimulationError(outcome.explanation)
-        return outcome.response
+        read = {curve.name for curve in self._recipes[fidelity].setup.curves}
+        return check_output(outcome.response, read)
 
     def evaluate(self, problem: Problem, proposal: Proposal) -> Evaluation:
         """Simulate and score a proposal, ready for ``Algorithm.tell``. A failure is a result."""
