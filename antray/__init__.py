@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from antray.api.bench import bench as bench
     from antray.api.licences import licences as licences
     from antray.api.new import new as new
+    from antray.api.run import drive as drive
     from antray.api.run import run as run
     from antray.api.simulate import inspect as inspect
     from antray.api.simulate import simulate as simulate
@@ -44,6 +45,7 @@ _HOMES = {
     "Study": "study",
     "bench": "api.bench",
     "compare": "results.compare",
+    "drive": "api.run",
     "inspect": "api.simulate",
     "licences": "api.licences",
     "load_study": "study",

@@ -9,12 +9,8 @@ runs whatever of the plan is not stored yet, then rewrites the tables and the pl
 from __future__ import annotations
 
 import argparse
-import heapq
 from dataclasses import dataclass
 
-import numpy as np
-
-from antray.core import Proposal
 from experiments import benchmark_report, benchmark_speed
 from experiments.benchmark_peers import PEERS
 from experiments.benchmark_report import (
@@ -27,10 +23,7 @@ from experiments.benchmark_report import (
     WIDER,
     WORKERS,
 )
-from experiments.harness import Method, Trial, measure, searcher
-from searchers.response import ResponseAlgorithm
-
-_DURATION_SPREAD = 0.5  # of its logarithm: the slowest tenth take 3.6 times the quickest tenth
+from experiments.harness import Method, measure, searcher
 
 
 @dataclass(frozen=True)
@@ -44,25 +37,6 @@ class Row:
     budget: int
 
 
-def on_a_clock(workers: int) -> Method:
-    """``response`` on several workers. Simulations take a random time, 1 on average."""
-
-    def search(trial: Trial) -> None:
-        run = trial.run
-        algorithm = ResponseAlgorithm(trial.problem, {}, run.seed, run.budget)
-        rng, now = np.random.default_rng([run.seed, workers]), 0.0
-        running: list[tuple[float, int, Proposal]] = []
-        while True:
-            while len(running) < workers and (proposal := algorithm.ask()):
-                duration = rng.lognormal(-(_DURATION_SPREAD**2) / 2, _DURATION_SPREAD)
-                heapq.heappush(running, (now + duration, run.simulations + len(running), proposal))
-            now, _, proposal = heapq.heappop(running)
-            run.extra["waited"] = round(now, 3)
-            algorithm.tell(trial.evaluate(proposal))
-
-    return search
-
-
 def plan() -> list[Row]:
     """Every search of the benchmark, ``response``'s own first."""
     response = searcher("response")
@@ -73,7 +47,10 @@ def plan() -> list[Row]:
         Row("response", response, "uwb-compact", 7, 100),
         Row("response-high", searcher("response", fidelity="high"), "uwb-compact", 7, 100),
     ]
-    rows += [Row(f"response-{WORKERS}-workers", on_a_clock(WORKERS), s, 21, 1500) for s in PARALLEL]
+    rows += [
+        Row(f"response-{WORKERS}-workers", Method("response", workers=WORKERS), s, 21, 1500)
+        for s in PARALLEL
+    ]
     for label, (_, settings) in ABLATIONS.items():
         rows += [Row(label, searcher("response", **settings), s, 11, 200) for s in ABLATED]
     others = PEERS | {name: searcher(name) for name in PUBLISHED}

@@ -11,27 +11,49 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from greenlet import greenlet
 
-from antray.core import Array, Evaluation, Proposal
-from experiments.harness import Method, Trial
+from antray.core import Algorithm, Array, Evaluation, Problem, Proposal
+from experiments.harness import Method
 
 PENALTY = 0.2  #: objective per unit of violation, which suits ``compact3``
 _FAILED = 1e3
 _DIFFERENCE = 1e-3  # of each range: above the solvers' own rounding
 
 
-def _simulator(trial: Trial) -> Callable[[Array], Evaluation]:
-    """Simulates points. A design that is asked for again is not counted again."""
-    space = trial.problem.space
-    known: dict[tuple[float, ...], Evaluation] = {}
+Simulate = Callable[[Array], Evaluation]
+Optimiser = Callable[[Problem, int, Simulate], object]  #: given the problem and the seed
 
-    def simulate(point: Array) -> Evaluation:
-        design = space.design(point)
-        if (key := space.key(design)) not in known:
-            known[key] = trial.evaluate(Proposal(design))
-        return known[key]
 
-    return simulate
+def peer(label: str, optimise: Optimiser) -> Method:
+    """An optimiser that calls the simulator itself, turned inside out as an algorithm.
+
+    A design that it asks for again is not counted again, and one that breaks a rule fails.
+    """
+
+    class Peer(Algorithm):
+        name = label
+        _course: greenlet | None = None
+
+        def propose(self) -> Proposal | None:
+            if self.history.pending:
+                return None
+            self._course = self._course or greenlet(self._optimise)
+            proposal: Proposal = self._course.switch()
+            return proposal
+
+        def _optimise(self) -> None:
+            optimise(self.problem, self.seed, self._simulate)
+
+        def _simulate(self, point: Array) -> Evaluation:
+            proposal = Proposal(self.space.design(point))
+            if broken := self.space.broken_rule(proposal.design):
+                return self.problem.failure(proposal, broken)
+            while (result := self.history.find(proposal.design)) is None:
+                greenlet.getcurrent().parent.switch(proposal)
+            return result
+
+    return Method(Peer)
 
 
 def _loss(evaluation: Evaluation) -> float:
@@ -42,7 +64,7 @@ def _loss(evaluation: Evaluation) -> float:
     return evaluation.rank[1] + PENALTY * evaluation.violation
 
 
-def slsqp(trial: Trial) -> None:
+def slsqp(problem: Problem, seed: int, simulate: Simulate) -> None:
     """SciPy's SLSQP with finite differences, restarted in the middle 60% of each range.
 
     With goals alone it minimises a bound on the weighted excesses, so that it steps inside the
@@ -50,8 +72,7 @@ def slsqp(trial: Trial) -> None:
     """
     from scipy.optimize import minimize
 
-    problem, simulate = trial.problem, _simulator(trial)
-    d, rng = problem.space.dimension, np.random.default_rng(trial.run.seed)
+    d, rng = problem.space.dimension, np.random.default_rng(seed)
 
     def excess(x: Array) -> Array:
         evaluation = simulate(x[:d])
@@ -80,41 +101,41 @@ def slsqp(trial: Trial) -> None:
         )
 
 
-def cma_es(trial: Trial) -> None:
+def cma_es(problem: Problem, seed: int, simulate: Simulate) -> None:
     """pycma with a first step of 0.2, restarted in the middle 60% of each range."""
     import cma
 
-    simulate, rng = _simulator(trial), np.random.default_rng(trial.run.seed)
+    rng = np.random.default_rng(seed)
     while True:
         options = {"bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9}
-        start = rng.uniform(0.2, 0.8, trial.problem.space.dimension)
+        start = rng.uniform(0.2, 0.8, problem.space.dimension)
         strategy = cma.CMAEvolutionStrategy(start, 0.2, options | {"tolx": 1e-3, "tolfun": 1e-4})
         while not strategy.stop():
             points = strategy.ask()
             strategy.tell(points, [_loss(simulate(point)) for point in points])
 
 
-def _optuna(sampler: str, **options: Any) -> Method:
-    def search(trial: Trial) -> None:
+def _optuna(sampler: str, **options: Any) -> Optimiser:
+    def search(problem: Problem, seed: int, simulate: Simulate) -> None:
         import optuna
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        simulate = _simulator(trial)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            chosen = getattr(optuna.samplers, sampler)(seed=trial.run.seed, **options)
+            chosen = getattr(optuna.samplers, sampler)(seed=seed, **options)
         study = optuna.create_study(sampler=chosen)
         while True:
             asked = study.ask()
-            point = [asked.suggest_float(name, 0, 1) for name in trial.problem.space.names]
+            point = [asked.suggest_float(name, 0, 1) for name in problem.space.names]
             study.tell(asked, _loss(simulate(np.array(point))))
 
     return search
 
 
-PEERS: dict[str, Method] = {
+_OPTIMISERS: dict[str, Optimiser] = {
     "slsqp": slsqp,
     "cma-es": cma_es,
     "optuna-gp": _optuna("GPSampler", deterministic_objective=True),
     "optuna-tpe": _optuna("TPESampler", multivariate=True),
 }
+PEERS = {label: peer(label, optimise) for label, optimise in _OPTIMISERS.items()}

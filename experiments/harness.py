@@ -6,26 +6,25 @@ run again, so an experiment resumes when it is repeated; delete the file to meas
 
 from __future__ import annotations
 
-import contextlib
 import json
 import math
 import re
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import antray
-from antray.core import Evaluation, Problem, Proposal, SearchExhausted
+from antray.core import Algorithm
 from antray.core.statistics import quantile as quantile
-from antray.plugins import algorithm_type
 
 RESULTS = Path(__file__).parent / "results"
 DOCS = Path(__file__).parents[1] / "docs"
+_DURATION_SPREAD = 0.5  # of its logarithm: the slowest tenth take 3.6 times the quickest tenth
 
 
 @dataclass
@@ -45,52 +44,19 @@ class Run:
     extra: dict[str, Any] = field(default_factory=dict)  #: whatever the experiment adds
 
 
-class Finished(Exception):
-    """Raised by ``Trial.evaluate`` once the goals are met or the budget is spent."""
+@dataclass(frozen=True)
+class Method:
+    """A way to search: what ``antray.drive`` is given."""
 
-
-class Trial:
-    """A search in progress. A method calls ``evaluate`` until it raises ``Finished``."""
-
-    def __init__(self, study: antray.Study, solver: antray.Solver, run: Run) -> None:
-        self.problem: Problem = study.problem()
-        self.run = run
-        self.best: Evaluation | None = None
-        self._solver = solver
-
-    def evaluate(self, proposal: Proposal) -> Evaluation:
-        """Simulate, score and count one design."""
-        run, evaluation = self.run, self._solver.evaluate(self.problem, proposal)
-        low = proposal.fidelity == "low"
-        run.simulations += 1
-        run.cost = round(run.cost + self.problem.cost(proposal.fidelity), 6)
-        if not (low or evaluation.failed or (self.best and self.best.rank <= evaluation.rank)):
-            self.best = evaluation
-            run.violation, run.objective = evaluation.violation, evaluation.objective
-            run.trace.append([run.cost, _rounded(run.violation), _rounded(run.objective)])
-            if evaluation.goals_met and run.met_at is None:
-                run.met_at = run.cost
-        if run.simulations >= run.budget or (run.met_at and not self.problem.objective):
-            raise Finished
-        return evaluation
-
-
-Method = Callable[[Trial], object]
+    searcher: str | type[Algorithm]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    changes: Mapping[str, Any] = field(default_factory=dict)  #: to the study's keys
+    workers: int = 1  #: with several, simulations take a random time, 1 on average
 
 
 def searcher(name: str, **settings: Any) -> Method:
-    """One of antray's searchers as a method. Its surrogates' metrics are summed in ``extra``."""
-
-    def search(trial: Trial) -> None:
-        run = trial.run
-        algorithm = algorithm_type(name)(trial.problem, settings, run.seed, run.budget)
-        while proposal := algorithm.ask():
-            if record := proposal.surrogate:
-                for key, value in {"models": record.models, **record.metrics}.items():
-                    run.extra[key] = _rounded(run.extra.get(key, 0) + value)
-            algorithm.tell(trial.evaluate(proposal))
-
-    return search
+    """One of antray's searchers as a method."""
+    return Method(name, settings)
 
 
 def measure(
@@ -115,13 +81,44 @@ def measure(
 
 
 def run_once(method: Method, study: str | Path, seed: int, budget: int) -> Run:
-    """One search on one thread, not stored."""
-    loaded, run = antray.load_study(study), Run(seed, budget)
-    with antray.Solver(loaded) as solver, threadpool_limits(1):
-        started = time.process_time()
-        with contextlib.suppress(Finished, SearchExhausted):
-            method(Trial(loaded, solver, run))
-        run.think_seconds = round(time.process_time() - started, 2)
+    """One search, not stored. Its surrogates' metrics are summed in ``extra``."""
+    run, rng = Run(seed, budget), np.random.default_rng([seed, method.workers])
+    durations: list[float] = []
+
+    def duration() -> float:
+        durations.append(rng.lognormal(-(_DURATION_SPREAD**2) / 2, _DURATION_SPREAD))
+        return durations[-1]
+
+    started = time.process_time()
+    with tempfile.TemporaryDirectory() as out:
+        search = antray.drive(
+            antray.load_study(study, method.changes),
+            out,
+            searcher=method.searcher,
+            options=method.options,
+            seed=seed,
+            budget=budget,
+            workers=method.workers,
+            duration=duration,
+        )
+    run.think_seconds = round(time.process_time() - started, 2)
+    best, ends = None, [0.0] * method.workers
+    for entry in search.simulated:
+        result = entry.evaluation
+        run.simulations += 1
+        run.cost = round(run.cost + search.problem.cost(result.fidelity), 6)
+        if record := result.proposal.surrogate:
+            for key, value in {"models": record.models, **record.metrics}.items():
+                run.extra[key] = _rounded(run.extra.get(key, 0) + value)
+        if method.workers > 1:  # each design starts when the one that frees its worker ends
+            ends.append(ends[entry.ticket.number - 1] + durations[entry.ticket.number - 1])
+            run.extra["waited"] = round(ends[-1], 3)
+        if search.is_candidate(result) and (best is None or result.rank < best.rank):
+            best, run.violation, run.objective = result, result.violation, result.objective
+            run.trace.append([run.cost, _rounded(run.violation), _rounded(run.objective)])
+            run.met_at = run.met_at or (run.cost if result.goals_met else None)
+        if run.met_at and not search.problem.objective:
+            break
     return run
 
 

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from antray.core import Curve, Goal, Measure, Objective, Problem, Response, Space, Variable
+from antray.core import Curve, Goal, Measure, Problem, Response, Space, Variable
 from experiments import harness
-from experiments.harness import Run, Trial
+from experiments.harness import Run
 from searchers.tr_broyden import TRBroyden
 
 PAGE = "tr-broyden.md"
@@ -53,25 +53,20 @@ SWEEPS = {
 }  # fmt: skip
 
 
-def recast(problem: Problem, task: str) -> Problem:
-    """The study as the paper's eq. 2 (``match``) or eq. 3 (``gain``)."""
-    reflection = Measure(Curve("s11"))
-    if task == "match":
-        return Problem(problem.space, (), Objective(reflection), problem.frequency_hz)
-    matched = Goal("s11_max", reflection, -10, 1)
-    mean_gain = Objective(Measure(Curve("gain")), -1, "mean")
-    return Problem(problem.space, [matched], mean_gain, problem.frequency_hz)
+#: The paper's two tasks, in place of a study's own goals.
+TASKS: dict[str, dict[str, Any]] = {
+    "match": {"goals": None, "minimize": {"response": "s11"}},
+    "gain": {
+        "goals": [{"response": "s11", "max": -10}],
+        "maximize": {"response": "gain", "over": "mean"},
+    },
+}
 
 
 def one_run(task: str, p: int, refresh: bool) -> harness.Method:
     """A single run to a step of 1e-3, from one random design that only the seed decides."""
-    search = harness.searcher("tr-broyden", p=p, refresh=refresh, sample=1, restarts="never")
-
-    def method(trial: Trial) -> None:
-        trial.problem = recast(trial.problem, task)
-        search(trial)
-
-    return method
+    options = {"p": p, "refresh": refresh, "sample": 1, "restarts": "never"}
+    return harness.Method("tr-broyden", options, TASKS[task])
 
 
 def sweep_label(task: str, p: int, refresh: bool) -> str:

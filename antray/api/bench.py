@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import itertools
 import re
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from antray import plugins
-from antray.api.run import begin, conclude
+from antray.backends.inline import run_inline
+from antray.backends.session import begin, conclude
+from antray.engine.dispatch import Dispatcher
 from antray.engine.observer import Observer
 from antray.engine.plan import DEFAULT_SEARCHER, PathLike, Plan, check_count, one_or_many
 from antray.engine.search import Search
@@ -46,9 +47,6 @@ def bench(
     ``folder``, and ``error`` if there was one. The same ``out`` resumes. ``children`` gives every
     design its MLflow run.
     """
-    import ray
-    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
     from antray.backends.tune import cluster
 
     check_count("seeds", seeds, 1, MAX_SEARCHES)
@@ -59,21 +57,12 @@ def bench(
     lines: dict[int, Line] = {}
     notice = (observer or Observer()).notice
     with steady_folder(), Mirror(notice) as mirror, cluster.ray_session({}, None):
-        # The searches write to this machine's disk, so they run on this node.
-        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
         for study in loaded:
             cluster.check_fit(study)
-        remote, tasks = ray.remote(_search), {}
-        for index, plan in enumerate(plans):
-            task = remote.options(scheduling_strategy=here, **cluster.task_options(plan.study))
-            tasks[task.remote(plan, project)] = index
-        while tasks:
-            (done,), _ = ray.wait(list(tasks))
-            plan = plans[index := tasks.pop(done)]
-            try:
-                line = ray.get(done)
-            except ray.exceptions.RayError as error:
-                line = _failure(plan, str(getattr(error, "cause", error)))
+        calls = [(plan.study, (plan, project)) for plan in plans]
+        for index, line in cluster.on_this_node(_search, calls):
+            plan = plans[index]
+            line = _failure(plan, line) if isinstance(line, str) else line
             lines[index] = line | {"options": dict(plan.options), "folder": str(plan.out)}
             on_result(lines[index])
             with contextlib.suppress(InputError):
@@ -119,20 +108,12 @@ def _plans(
 
 def _search(plan: Plan, project: Path) -> Line:
     """One search, one simulation at a time, through the dispatcher and worker of ``run``."""
-    from antray.engine.dispatch import Dispatcher
-    from antray.engine.worker import Job, Worker
+    from antray.backends.tune.keeper import ClusterKeeper
 
     try:
         with Search(plan) as search:
             begin(search, 1, project)
-            worker = Worker(Job.of(plan.study, search.inbox, search.work))
-            with contextlib.closing(Dispatcher(search)) as dispatcher, contextlib.closing(worker):
-                while not search.stop_reason:
-                    if task := dispatcher.next_task(1):
-                        dispatcher.started(task.number)
-                        dispatcher.replied(task.number, worker.run(task))
-                    else:
-                        time.sleep(0.05)
+            run_inline(Dispatcher(search, ClusterKeeper()))
             conclude(search, report=False)
     except AntrayError as error:
         return _failure(plan, str(error))

@@ -39,12 +39,10 @@ def licences(file: str | os.PathLike[str] | None = None) -> dict[str, Any]:
 
 
 def _holders() -> list[dict[str, Any]]:
-    import ray
-
     from antray.backends.tune import cluster
-    from antray.licensing.keeper import current_holders
+    from antray.backends.tune.keeper import current_holders
 
-    if not ray.is_initialized() and cluster.cluster_address() is None:
+    if cluster.is_alone():
         return []
     with cluster.ray_session({}, None):
         return current_holders()

@@ -7,13 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from antray.api.sample import simulate_sample
 from antray.core import Array, Evaluation, InputError, Problem, Space
 from antray.engine.observer import Observer
 from antray.engine.plan import MAX_WORKERS, PathLike, check_count
 from antray.errors import AntrayError
 from antray.places import existing
 from antray.results.report.page import require_best
-from antray.results.scatter import Distribution, Errors, Scatter, resolve_errors, simulate_sample
+from antray.results.scatter import Distribution, Errors, Scatter, resolve_errors
 from antray.results.yield_estimator import Estimator
 from antray.store.changes import model_changes, variable_changes
 from antray.store.files import write_json
@@ -24,7 +25,6 @@ from antray.study.model import identity
 
 Method = Literal["surrogate", "simulation"]
 PAPER_SAMPLES = 200
-_Z95 = 1.959964
 
 
 def tolerance(
@@ -39,6 +39,7 @@ def tolerance(
     workers: int | None = None,
     study: StudyLike | None = None,
     observer: Observer | None = None,
+    inline: bool = False,
 ) -> dict[str, Any]:
     """The yield of a search's best design; also written to ``tolerance.json`` in its folder.
 
@@ -67,7 +68,7 @@ def tolerance(
     source = (search, _same_model(search, study))
 
     def measure(scatter: Scatter) -> tuple[dict[str, Any], Estimator | None]:
-        sample = simulate_sample(scatter, count, source, workers, observer)
+        sample = simulate_sample(scatter, count, source, workers, observer, inline)
         return _analyse(scatter, count, method, sample, search.problem.space, nominal)
 
     scatter = Scatter(nominal.design, sizes, distribution, seed)
@@ -83,9 +84,10 @@ def tolerance(
 
 def wilson_interval(passed: float, count: int) -> tuple[float, float]:
     """The 95% Wilson score interval of a share."""
-    middle = (passed + _Z95**2 / 2) / (count + _Z95**2)
-    half = _Z95 * np.sqrt(passed * (count - passed) / count + _Z95**2 / 4) / (count + _Z95**2)
-    return max(0.0, float(middle - half)), min(1.0, float(middle + half))
+    from scipy.stats import binomtest
+
+    low, high = binomtest(round(passed), count).proportion_ci(method="wilson")
+    return float(low), float(high)
 
 
 def _analyse(

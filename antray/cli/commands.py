@@ -30,6 +30,7 @@ Budget = Annotated[int | None, Option(help="The most simulations, across resumes
 Workers = Annotated[
     int | None, Option(help="Simulations at a time. Default: 1, or the free licence seats.")
 ]
+Inline = Annotated[bool, Option("--inline", help="Run on this machine, without Ray.")]
 SEARCHERS = "response (the default), sb-sadea, tr-sadea, sadea, tr-broyden, pca-kriging or pso."
 
 
@@ -64,6 +65,7 @@ def run(
     reuse: Annotated[
         list[Path] | None, Option("--from", help="An earlier search, or a CSV table, to reuse.")
     ] = None,
+    inline: Inline = False,
     as_json: Json = False,
 ) -> None:
     """Search for a design. The same --out carries on."""
@@ -84,6 +86,7 @@ def run(
                 out=out,
                 reuse=reuse or (),
                 observer=observer,
+                inline=inline,
             )
         views.search(terminal, result, durable(out or loaded.name))
         if as_json:
@@ -216,6 +219,7 @@ def tolerance(
     seed: int = 0,
     workers: Workers = None,
     study: Annotated[str | None, Option(help="The study file, if it has moved.")] = None,
+    inline: Inline = False,
     as_json: Json = False,
 ) -> None:
     """Estimate the best design's yield under fabrication errors."""
@@ -233,6 +237,7 @@ def tolerance(
             workers=workers,
             study=study,
             observer=observer,
+            inline=inline,
             **choices,
         )
     _show("fabrication", result, as_json)

@@ -163,6 +163,13 @@ class Algorithm(ABC):
         self.history.expect(proposal)
         return proposal
 
+    def adopt(self, design: Design) -> Proposal | None:
+        """The user's own design, now pending; None if it has been tried."""
+        if not self.history.is_new(design):
+            return None
+        self.history.expect(proposal := Proposal(design, "given"))
+        return proposal
+
     def tell(self, evaluation: Evaluation) -> None:
         """Take a result."""
         self.history.add(evaluation)

@@ -15,7 +15,7 @@ from antray.engine.setbacks import Attempt, Setbacks
 from antray.engine.worker import Reply, Task
 from antray.errors import AntrayError
 from antray.licensing.ledger import Lease, Needs
-from antray.licensing.seats import Seats
+from antray.licensing.seats import SeatKeeper, Seats
 from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
 from antray.store.stored import Ticket
@@ -44,9 +44,10 @@ class _Progress:
 class Dispatcher:
     """Hands out tasks while seats and budget last. It blocks only for the algorithm's thinking."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, keeper: SeatKeeper | None = None) -> None:
+        """Without a cluster's ``keeper``, the search keeps its own count of the seats."""
         self.search = search
-        self._seats = Seats(search.study.pools, f"{search.study.name} ({search.plan.out})")
+        self._seats = Seats(search.study.pools, f"{search.study.name} ({search.plan.out})", keeper)
         self._progress: dict[int, _Progress] = {}
         self._fidelity: Fidelity = "high"  # of the last design: a guess at the next one's needs
         self._stuck_at: int | None = None  # the algorithm waits until there are more results
@@ -69,11 +70,31 @@ class Dispatcher:
         """Free the seats."""
         self._seats.close()
 
-    def next_task(self, width: float) -> Task | None:
-        """A task, if fewer than ``width`` are out and there is a seat and a design for one."""
+    def await_task(
+        self,
+        width: Callable[[], float],
+        idle: Callable[[], object] = lambda: None,
+        only: int | None = None,
+    ) -> Task | None:
+        """``next_task``; but with none out it waits, calling ``idle``, unless the search has ended.
+
+        Tune would sleep through that wait, deaf to interruption.
+        """
+        while (task := self.next_task(width(), only)) is None:
+            if self.search.stop_reason or self.in_flight:
+                return None
+            idle()
+            self.search.interrupted.wait(0.05)
+        return task
+
+    def next_task(self, width: float, only: int | None = None) -> Task | None:
+        """A task, if fewer than ``width`` are out and there is a seat and a design for one.
+
+        ``only`` is the number of a pending design, if no other will do.
+        """
         search = self.search
         can_propose = search.wants_more and self._stuck_at != len(search.stored.simulated)
-        ticket = self._unlaunched(can_propose)
+        ticket = search.stored.pending[only] if only else self._unlaunched(can_propose)
         if not (ticket or can_propose or self.in_flight or search.stop_reason):
             self._give_up_parked()
         wanted = (ticket or can_propose) and self.in_flight < width and not search.stop_reason

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from antray import plugins
-from antray.core import Algorithm, InputError, Problem
+from antray.core import Algorithm, Design, InputError, Problem, Space
 from antray.store.journal import FORMAT, Record
 from antray.study import Study
 from antray.study.model import identity
@@ -34,6 +34,7 @@ class Plan:
     seed: int | None = None
     budget: int | None = None
     sources: tuple[Path, ...] = ()  #: earlier searches and tables of designs to reuse
+    given: tuple[Design, ...] = ()  #: the user's own designs, to simulate first
 
     def __post_init__(self) -> None:
         check_count("budget", self.budget, 1, MAX_BUDGET)
@@ -76,6 +77,20 @@ class Plan:
             "settings": algorithm.settings.model_dump(mode="json", exclude_defaults=True),
             "seed": algorithm.seed,
         }
+
+
+def given_design(point: Mapping[str, Any], space: Space) -> Design:
+    """One of a Tuner's ``points_to_evaluate``, checked."""
+    given, names = space.fixed | dict(point), [variable.name for variable in space.all_variables]
+    if odd := set(names) ^ set(given):
+        raise InputError(
+            f"points_to_evaluate: '{min(odd)}' is missing or unknown. Give each point a value "
+            f"for exactly these: {', '.join(space.names)}."
+        )
+    design = {name: float(given[name]) for name in names}
+    if fault := space.fault(design):
+        raise InputError(f"points_to_evaluate: {fault}. Change the point.")
+    return design
 
 
 def one_or_many(items: Any) -> list[Any]:

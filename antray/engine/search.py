@@ -32,10 +32,7 @@ from antray.store.verdict import verdict_change
 
 
 class Search:
-    """Starts or resumes the search of a plan. It knows nothing of Ray: anything may drive it.
-
-    A driver calls ``propose`` while ``wants_more``, and ``finish`` for each ticket.
-    """
+    """Starts or resumes the search of a plan. A ``Dispatcher`` drives it."""
 
     algorithm: Algorithm
 
@@ -139,6 +136,12 @@ class Search:
         if self.error is None:
             self.error, self._halted = error, reason
 
+    def halt(self, reason: str) -> None:
+        """Stop for this reason, unless the search has one of its own."""
+        if reason == "interrupted":
+            self.interrupted.set()
+        self._halted = self._halted or reason
+
     def end(self) -> None:
         """Record why the search has stopped, and keep its last surrogate."""
         self.collect()
@@ -170,7 +173,8 @@ class Search:
         """A fault in the searcher must not cost the simulations that are running."""
         for last_chance in (False, True):
             try:
-                return self.algorithm.ask()
+                given = map(self.algorithm.adopt, self.plan.given)
+                return next(filter(None, given), None) or self.algorithm.ask()
             except SearchExhausted:
                 raise
             except Exception as error:

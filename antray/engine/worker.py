@@ -1,19 +1,16 @@
-"""The work of one Ray actor or task: simulate a design, and make its result durable."""
+"""The work of one worker, on any backend: simulate a design, and make its result durable."""
 
 from __future__ import annotations
 
 import contextlib
 import copy
+import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-from antray.backends.tune.shipping import Shipment
 from antray.core import Fidelity, InputError, Problem, Proposal
 from antray.errors import NodeError
 from antray.simulation.failures import CHARGED, DISK_ERRORS, classify, disk_is_full
@@ -21,7 +18,7 @@ from antray.simulation.solver import Outcome, Solver
 from antray.store.inbox import Inbox
 from antray.study import Study
 from antray.study.denials import Denial, Denials, find_denial
-from antray.study.model import FileWatch, Recipe
+from antray.study.model import FileWatch, Recipe, file_digest, model_files
 
 
 @dataclass(frozen=True)
@@ -30,18 +27,17 @@ class Job:
 
     recipes: Mapping[Fidelity, Recipe]
     problem: Problem
-    shipment: Shipment
+    folder: Path  #: the study's, on the driver's machine
+    files: Mapping[Path, tuple[str, int]]  #: the model's, each with its digest and permissions
     inbox: Inbox | None = None
     work: Path | None = None
 
     @classmethod
     def of(cls, study: Study, inbox: Inbox | None = None, work: Path | None = None) -> Job:
         """The job of a study, made in the driver."""
-        return cls(study.recipes, study.problem(), Shipment.of(study), inbox, work)
-
-    def from_here(self) -> Job:
-        """The job for the Ray cluster that this process has since joined."""
-        return replace(self, shipment=self.shipment.from_here())
+        paths = {p for model in study.simulators.values() for p in model_files(model).values()}
+        files = {Path(os.path.normpath(p)): (file_digest(p), p.stat().st_mode) for p in paths}
+        return cls(study.recipes, study.problem(), study.simulator.setup.folder, files, inbox, work)
 
 
 @dataclass(frozen=True)
@@ -64,24 +60,24 @@ class Reply:
     disk_full: bool = False  #: so the solver was not started
     refusal: InputError | None = None
     changed: Path | None = None  #: a file of the model that has been edited
-    node: str = ""  #: Ray's name for the worker's node
+    node: str = ""  #: the backend's name for the worker's node
 
 
 class Worker:
     """Holds a solver's process from one design to the next."""
 
-    def __init__(self, job: Job) -> None:
-        self._job = job
+    def __init__(self, job: Job, folder: Path | None = None, node: str = "") -> None:
+        """``folder`` holds this ``node``'s copy of the model, if it needs one."""
+        self.job, self._node, folder = job, node, folder or job.folder
         self._shares_folder = job.inbox is not None and job.inbox.is_visible
         self._work = job.work
         if job.inbox and not self._shares_folder:
             self._work = Path(tempfile.gettempdir(), "antray", job.inbox.search_id, "work")
-        folder = job.shipment.unpack()
         recipes = {
             fidelity: replace(recipe, setup=replace(recipe.setup, folder=folder))
             for fidelity, recipe in job.recipes.items()
         }
-        in_place = job.shipment.files.items() if folder == job.shipment.folder else ()
+        in_place = job.files.items() if folder == job.folder else ()
         self._files = FileWatch({path: digest for path, (digest, _) in in_place})
         self._solver = Solver(recipes, self._work)
 
@@ -89,17 +85,30 @@ class Worker:
         """End the solver's processes."""
         self._solver.close()
 
-    def run(self, task: Task) -> Reply:
-        """Simulate the task's design. A failure of the licence, node or disk is no result."""
-        node = ray.get_runtime_context().get_node_id() if ray.is_initialized() else ""
-        return replace(self._run(task), node=node)
+    def abort(self) -> None:
+        """From another thread: have the simulation that is running raise ``Aborted``."""
+        self._solver.abort()
 
-    def _run(self, task: Task) -> Reply:
-        def is_setback(outcome: Outcome) -> bool:
-            return outcome.kind not in (None, *CHARGED)
+    def run(self, task: Task) -> Reply:
+        """Simulate the task's design, and deliver its result."""
+        return self.deliver(task.number, self.simulate(task))
+
+    def deliver(self, number: int, reply: Reply) -> Reply:
+        """Move a result into the inbox if that can be done. The machine's failures are none."""
+        inbox, outcome = self.job.inbox, reply.outcome
+        with contextlib.suppress(OSError):
+            if inbox and outcome and not _is_setback(outcome):
+                if self._shares_folder:
+                    inbox.put(number, outcome)
+                if self._shares_folder or self._send(inbox, number, outcome):
+                    return Reply(node=self._node)
+        return replace(reply, node=self._node)
+
+    def simulate(self, task: Task) -> Reply:
+        """Simulate the task's design."""
 
         def check(response: Any) -> None:
-            copy.copy(self._job.problem).evaluate(task.proposal, response)
+            copy.copy(self.job.problem).evaluate(task.proposal, response)
 
         if changed := self._files.changed():
             return Reply(changed=changed)
@@ -108,7 +117,7 @@ class Worker:
             return Reply(disk_full=True)
         try:
             outcome = self._solver.run(
-                task.proposal, task.label, task.environment, check, is_setback, task.denials
+                task.proposal, task.label, task.environment, check, _is_setback, task.denials
             )
         except InputError as error:
             lacking = isinstance(error, NodeError) or classify(error.message, "")[0] == "node"
@@ -119,24 +128,12 @@ class Worker:
             raise
         if outcome.kind == "licence":
             return Reply(outcome, find_denial(f"{outcome.log}\n{outcome.error}", task.denials))
-        if is_setback(outcome):
-            return Reply(outcome)
-        return Reply() if self._deliver(task.number, outcome) else Reply(outcome)
+        return Reply(outcome)
 
-    def _deliver(self, number: int, outcome: Outcome) -> bool:
-        inbox = self._job.inbox
-        if inbox is None:
-            return False
-        with contextlib.suppress(OSError, ray.exceptions.RayError):
-            if self._shares_folder:
-                inbox.put(number, outcome)
-            else:
-                # A task on the driver's node writes it, even while the driver is thinking.
-                home = NodeAffinitySchedulingStrategy(self._job.shipment.node, soft=False)
-                put = _put.options(scheduling_strategy=home)
-                ray.get(put.remote(inbox, number, outcome), timeout=120)
-            return True
+    def _send(self, inbox: Inbox, number: int, outcome: Outcome) -> bool:
+        """Put a result into an inbox that this machine cannot see; False if there is no way."""
         return False
 
 
-_put = ray.remote(num_cpus=0)(Inbox.put)
+def _is_setback(outcome: Outcome) -> bool:
+    return outcome.kind not in (None, *CHARGED)

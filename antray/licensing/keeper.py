@@ -1,25 +1,20 @@
-"""The one Ray actor of a cluster that holds the ledger and polls the servers."""
+"""The keeper of the ledger, who polls the servers: one for a cluster, or a search's own."""
 
 from __future__ import annotations
 
-import os
 import threading
 import time
 from typing import Any
 
-import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
 from antray.licensing.ledger import Answer, Ledger, Report
-from antray.licensing.status import Status, ask_server
+from antray.licensing.status import ServerStatus, ask_server
 from antray.study.pools import Source
 
-NAME, NAMESPACE = "antray-licences", "antray"
 _IDLE_SECONDS = 60.0
 
 
 class Keeper:
-    """Outlives the search that started it, and exits once no search has needed it for a while."""
+    """Grants seats to the searches that report to it."""
 
     def __init__(self) -> None:
         self._ledger = Ledger(time.time())
@@ -43,6 +38,9 @@ class Keeper:
         with self._lock:
             return self._ledger.holders()
 
+    def retire(self) -> None:
+        """No search has needed the keeper for a while, and it has stopped polling."""
+
     def _watch(self) -> None:
         needed = time.time()
         while (now := time.time()) - needed < _IDLE_SECONDS:
@@ -59,33 +57,15 @@ class Keeper:
                         arguments = (label, supply.source)
                         threading.Thread(target=self._poll, args=arguments, daemon=True).start()
             time.sleep(0.1)
-        os._exit(0)
+        self.retire()
 
     def _poll(self, label: str, source: Source) -> None:
         asked = time.time()
         try:
             status = ask_server(source)
         except OSError as error:
-            status = Status(outage=str(error))
+            status = ServerStatus(outage=str(error))
         with self._lock:
             if label in self._ledger.supplies:
                 self._ledger.observe(label, status, asked)
                 self._polled[label] = time.time()
-
-
-def find_keeper() -> Any:
-    """The cluster's keeper; it is started on this node if there is none."""
-    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
-    options = {"name": NAME, "namespace": NAMESPACE, "lifetime": "detached", "get_if_exists": True}
-    return ray.remote(Keeper).options(num_cpus=0, scheduling_strategy=here, **options).remote()
-
-
-def current_holders() -> list[dict[str, Any]]:
-    """The searches that hold or await seats on the connected cluster."""
-    try:
-        holders: list[dict[str, Any]] = ray.get(
-            ray.get_actor(NAME, NAMESPACE).holders.remote(), timeout=20
-        )
-    except (ValueError, ray.exceptions.RayError):
-        return []
-    return holders

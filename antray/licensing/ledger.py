@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from antray.licensing.status import Status
+from antray.licensing.status import ServerStatus
 from antray.licensing.supply import Supply
 from antray.study.denials import DenialKind
 from antray.study.pools import Pools, Source
@@ -120,7 +120,7 @@ class Ledger:
         me.waiting_since = math.inf
         return Answer(lease)
 
-    def observe(self, label: str, status: Status, asked: float) -> None:
+    def observe(self, label: str, status: ServerStatus, asked: float) -> None:
         """Take in the answer to a poll that began at ``asked``."""
         supply = self.supplies[label]
         settled = asked - min(max(self._typical_seconds() / 4, _BRIEF_SECONDS), 60)

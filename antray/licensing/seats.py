@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
 import threading
 import time
 import uuid
-from typing import Any
-
-import ray
+from typing import Protocol
 
 from antray.errors import InputError
-from antray.licensing.keeper import find_keeper
+from antray.licensing.keeper import Keeper
 from antray.licensing.ledger import Answer, Lease, Needs, Report
 from antray.study.denials import DenialKind
 from antray.study.pools import Pools
 
 _HEARTBEAT_SECONDS = 0.5
 _RETRY_SECONDS = 0.1
-_CALL_SECONDS = 10.0
+
+
+class SeatKeeper(Protocol):
+    """A ``Keeper``, or the way to one that may not answer."""
+
+    def exchange(self, report: Report, take: bool) -> Answer | None: ...
+    def leave(self, holder: str) -> None: ...
 
 
 class Seats:
@@ -28,14 +31,14 @@ class Seats:
     that replaces a dead one learns the state from it.
     """
 
-    def __init__(self, pools: Pools, name: str) -> None:
+    def __init__(self, pools: Pools, name: str, keeper: SeatKeeper | None = None) -> None:
         self.trouble = ""  #: why the last request was refused, if not just for want of a seat
         self._pools, self._name, self._holder = pools, name, uuid.uuid4().hex
         self._leases: dict[str, Lease] = {}
         self._returned: list[tuple[Lease, DenialKind | None]] = []
         self._wants: Needs | None = None
         self._refused = 0.0
-        self._keeper: Any = None
+        self._keeper = (keeper or Keeper()) if pools else None
         self._lock = threading.RLock()
         self._closed = threading.Event()
         self._heartbeat = threading.Thread(target=self._beat, daemon=True)
@@ -77,8 +80,7 @@ class Seats:
         if self._heartbeat.is_alive():
             self._heartbeat.join()
         if self._keeper is not None:
-            with contextlib.suppress(ray.exceptions.RayError):
-                ray.get(self._keeper.leave.remote(self._holder), timeout=2)
+            self._keeper.leave(self._holder)
 
     def _beat(self) -> None:
         while not self._closed.wait(_HEARTBEAT_SECONDS):
@@ -88,13 +90,7 @@ class Seats:
     def _exchange(self, take: bool) -> Answer:
         leases, returned = tuple(self._leases.values()), tuple(self._returned)
         report = Report(self._holder, self._name, self._pools, leases, self._wants, returned)
-        try:
-            if self._keeper is None:
-                self._keeper = find_keeper()
-            call = self._keeper.exchange.remote(report, take)
-            answer: Answer = ray.get(call, timeout=_CALL_SECONDS)
-        except (ray.exceptions.RayError, ValueError):
-            self._keeper = None
+        if self._keeper is None or (answer := self._keeper.exchange(report, take)) is None:
             return Answer()
         self._returned.clear()
         return answer

@@ -29,7 +29,7 @@ class Feature:
 
 
 @dataclass(frozen=True)
-class Status:
+class ServerStatus:
     """A server's answer: its features, or the ``outage`` that kept it from giving them."""
 
     features: dict[str, Feature] = field(default_factory=dict)
@@ -42,7 +42,7 @@ class Status:
         return self.features.get(name) or next(alike, None)
 
 
-def ask_server(source: Source) -> Status:
+def ask_server(source: Source) -> ServerStatus:
     """Run the vendor's status program, within the source's timeout."""
     server, feature = source.server or "", source.feature or ""
     if source.kind == "flexnet":
@@ -57,7 +57,7 @@ def ask_server(source: Source) -> Status:
     return status
 
 
-def parse_status(kind: str, text: str) -> Status:
+def parse_status(kind: str, text: str) -> ServerStatus:
     """What a status program printed."""
     parse, alive = {
         "flexnet": (_flexnet, r"(?ms)Vendor daemon status.*^\s*\S+: UP\b"),
@@ -68,15 +68,17 @@ def parse_status(kind: str, text: str) -> Status:
     # Without a word from the vendor's daemon, a missing feature says nothing about its name.
     trouble = re.search(r"(?im)^.*(error|cannot|unable|down|not running|failed).*$", text)
     if features or (re.search(alive, text, re.IGNORECASE) and not _daemon_down(text)):
-        return Status(features)
-    return Status(outage=trouble[0].strip()[:200] if trouble else "its answer was not understood")
+        return ServerStatus(features)
+    return ServerStatus(
+        outage=trouble[0].strip()[:200] if trouble else "its answer was not understood"
+    )
 
 
 def _daemon_down(text: str) -> bool:
     return bool(re.search(r"(?i)vendor daemon is down|error getting status", text))
 
 
-def _run(source: Source, arguments: list[str]) -> Status:
+def _run(source: Source, arguments: list[str]) -> ServerStatus:
     # A file, not a pipe: a child that the tool leaves behind cannot then keep us waiting.
     with tempfile.TemporaryFile() as output:
         try:
@@ -89,7 +91,7 @@ def _run(source: Source, arguments: list[str]) -> Status:
         except OSError as error:
             missing = isinstance(error, FileNotFoundError | PermissionError)
             problem = f"'{source.command[0]}' cannot be run: {error.strerror}"
-            return Status(outage=problem, tool_missing=missing)
+            return ServerStatus(outage=problem, tool_missing=missing)
         try:
             process.wait(source.timeout)
         except psutil.TimeoutExpired:
@@ -97,7 +99,7 @@ def _run(source: Source, arguments: list[str]) -> Status:
                 for member in [*process.children(recursive=True), process]:
                     member.kill()
                 process.wait(5)
-            return Status(outage=f"no answer within {format_duration(source.timeout)}")
+            return ServerStatus(outage=f"no answer within {format_duration(source.timeout)}")
         output.seek(0)
         text = output.read(_OUTPUT_LIMIT).replace(b"\0", b"").decode(errors="replace")
     return parse_status(source.kind, text)

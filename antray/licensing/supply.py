@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from antray.errors import suggest
-from antray.licensing.status import Status
+from antray.licensing.status import ServerStatus
 from antray.study.denials import DenialKind
 from antray.study.pools import Source
 
@@ -40,7 +40,7 @@ class Supply:
             0, min(available - source.leave_free, source.ceiling(datetime.fromtimestamp(now)))
         )
 
-    def observe(self, status: Status, surely_ours: int, possibly_ours: int) -> None:
+    def observe(self, status: ServerStatus, surely_ours: int, possibly_ours: int) -> None:
         """Take in a poll, given how many of the seats in use are antray's, at least and at most.
 
         A server does not say whose seats are in use in a form that can be trusted, and a solver
@@ -78,7 +78,7 @@ class Supply:
         """A solver ran to its end on this source."""
         self.pause = _FIRST_PAUSE_SECONDS
 
-    def _complaint(self, status: Status) -> str:
+    def _complaint(self, status: ServerStatus) -> str:
         name, server = self.source.feature or "", self.source.server
         if feature := status.feature(name):
             return (

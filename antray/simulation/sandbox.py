@@ -24,6 +24,10 @@ _START_SECONDS = 300
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+class Aborted(Exception):
+    """The owner has cut a request off. It has no result, not even a failure."""
+
+
 class Sandbox:
     """A child process that is started on demand, and again after a crash or a timeout.
 
@@ -31,7 +35,7 @@ class Sandbox:
     """
 
     def __init__(self, threads: int = 1) -> None:
-        self._threads = threads
+        self._threads, self._aborted = threads, False
         self._mark = uuid.uuid4().hex
         self._guardian: subprocess.Popen[bytes] | None = None
         self._child: subprocess.Popen[bytes] | None = None
@@ -57,6 +61,11 @@ class Sandbox:
         if "error" in reply:
             raise SimulationError(reply["error"])
         return reply["value"]
+
+    def abort(self) -> None:
+        """From another thread: cut off the request that is out, and all later ones."""
+        self._aborted = True
+        self._replies.put(b"")
 
     def end_strays(self) -> None:
         """End whatever the child has started and left running."""
@@ -93,6 +102,8 @@ class Sandbox:
         deadline = time.monotonic() + (timeout or float("inf"))
         try:
             while (left := deadline - time.monotonic()) > 0:
+                if self._aborted:
+                    raise Aborted
                 try:
                     line = self._replies.get(timeout=min(left, 0.5))
                 except queue.Empty:
@@ -100,7 +111,7 @@ class Sandbox:
                         continue
                     line = b""  # it is dead, but a process that it forked holds the pipe open
                 if not line.endswith(b"\n"):
-                    raise SimulationError(_obituary(child))
+                    raise Aborted if self._aborted else SimulationError(_obituary(child))
                 reply: dict[str, Any] = json.loads(line)
                 return reply
             raise SimulationError(f"{TIMED_OUT} {format_duration(timeout or 0)}")

@@ -97,6 +97,10 @@ class Solver:
         """End the solver's processes."""
         self._sandbox.close()
 
+    def abort(self) -> None:
+        """From another thread: have the simulation that is running raise ``Aborted``."""
+        self._sandbox.abort()
+
     def simulate(self, design: Design, fidelity: Fidelity = "high") -> Response:
         """The design's curves; ``SimulationError`` with the solver's last output if it fails."""
         outcome = self.run(Proposal(design, fidelity=fidelity))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,14 +36,19 @@ from antray.study.targets import build_goals, build_objective, check_targets
 StudyLike = Study | str | os.PathLike[str]
 
 
-def load_study(study: StudyLike) -> Study:
+def load_study(study: StudyLike, changes: Mapping[str, Any] | None = None) -> Study:
     """Read and check a study file, or the bundled study of that name.
 
-    Raises ``InputError`` with the file, the line and the fix for the first fault.
+    ``changes`` replace keys at the top of the file; None removes one. Raises ``InputError`` with
+    the file, the line and the fix for the first fault.
     """
-    if isinstance(study, Study):
+    if isinstance(study, Study) and not changes:
         return study
-    return study_from(Document.read(_find(Path(study))))
+    document = study.document if isinstance(study, Study) else Document.read(_find(Path(study)))
+    if changes and isinstance(document.data, dict):
+        data = _lowered(document.data) | _lowered(changes)
+        document = replace(document, data={k: v for k, v in data.items() if v is not None})
+    return study_from(document)
 
 
 def study_from(document: Document) -> Study:

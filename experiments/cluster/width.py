@@ -8,14 +8,13 @@ searcher's stages make it wait. It rewrites the table in docs/cluster.md.
 
 from __future__ import annotations
 
-import heapq
+import tempfile
+from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import antray
-from antray.core import Proposal, SearchExhausted
-from antray.plugins import algorithm_type, entry_points
+from antray.plugins import entry_points
 from experiments import harness
 
 SEATS, STUDY, DESIGNS = 32, "compact3", 300
@@ -23,26 +22,24 @@ SEATS, STUDY, DESIGNS = 32, "compact3", 300
 
 def busy_seats(name: str) -> float:
     """The mean number of simulations in flight, until the last design is launched."""
-    study, rng = antray.load_study(STUDY), np.random.default_rng(0)
-    problem = study.problem()
-    algorithm = algorithm_type(name)(problem, budget=DESIGNS)
-    flying: list[tuple[float, int, Proposal]] = []
+    rng, durations = np.random.default_rng(0), []
+
+    def duration() -> float:
+        durations.append(rng.uniform(20, 60))
+        return durations[-1]
+
+    with tempfile.TemporaryDirectory() as out:
+        choices: dict[str, Any] = {"searcher": name, "budget": DESIGNS, "workers": SEATS}
+        entries = antray.drive(STUDY, out, duration=duration, **choices).simulated
     now = seat_seconds = 0.0
-    launched = 0
-    with antray.Solver(study) as solver, threadpool_limits(1):
-        while launched < DESIGNS:
-            try:
-                proposal = algorithm.ask() if len(flying) < SEATS else None
-            except SearchExhausted:
-                break
-            if proposal:
-                heapq.heappush(
-                    flying, (now + rng.uniform(20, 60), launched := launched + 1, proposal)
-                )
-                continue
-            seat_seconds += len(flying) * (flying[0][0] - now)
-            now, _, done = heapq.heappop(flying)
-            algorithm.tell(solver.evaluate(problem, done))
+    ends: dict[int, float] = {}
+    for done, entry in enumerate(entries):
+        launched = done + entry.usage["in_flight"]
+        ends |= {n: now + durations[n - 1] for n in range(len(ends) + 1, launched + 1)}
+        if launched == len(durations):
+            break
+        seat_seconds += entry.usage["in_flight"] * (ends[entry.ticket.number] - now)
+        now = ends[entry.ticket.number]
     return seat_seconds / now
 
 

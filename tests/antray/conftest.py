@@ -10,7 +10,9 @@ from pathlib import Path
 import pytest
 
 import antray
-from antray.api.run import begin, conclude
+from antray.backends.inline import run_inline
+from antray.backends.session import begin, conclude
+from antray.engine.dispatch import Dispatcher
 from antray.engine.plan import Plan
 from antray.engine.search import Search
 
@@ -69,14 +71,9 @@ class Project:
 
     def search(self, budget=12, out="out", report=False, **choices):
         """A whole search with the real journal and solver, but without Ray and MLflow."""
-        with (
-            self.open(out, budget=budget, **choices) as search,
-            antray.Solver(search.study) as solver,
-        ):
+        with self.open(out, budget=budget, **choices) as search:
             begin(search, 1, self.folder)
-            while not search.stop_reason:
-                if ticket := next(iter(search.stored.pending.values()), None) or search.propose():
-                    search.finish(ticket.number, solver.run(ticket.proposal))
+            run_inline(Dispatcher(search))
             conclude(search, report)
         return search
 

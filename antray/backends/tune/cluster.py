@@ -8,13 +8,15 @@ import math
 import os
 import socket
 import time
-from collections.abc import Collection, Iterator, Mapping
-from unittest import mock
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import psutil
 import ray
-from ray._private import node, ray_constants, utils
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from antray.backends.inline import WITHOUT_RAY
+from antray.backends.tune import private
 from antray.core import InputError
 from antray.environment import environment
 from antray.errors import AntrayError
@@ -36,18 +38,35 @@ def request_of(study: Study) -> dict[str, float]:
     return request or {"CPU": 0.001}  # Tune places no trial that asks for nothing
 
 
-def task_options(study: Study) -> dict[str, object]:
-    """The same request as the options of a Ray task."""
-    request = request_of(study)
+def on_this_node(
+    function: Callable[..., Any], calls: Sequence[tuple[Study, tuple[Any, ...]]]
+) -> Iterator[tuple[int, Any]]:
+    """Make each call as a task with its study's resources, where this machine's disk is.
+
+    Gives each call's index as it ends, with its value or the text of its error.
+    """
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
     named = {"num_cpus": "CPU", "num_gpus": "GPU", "memory": "memory"}
-    return {key: request.pop(name, None) for key, name in named.items()} | {"resources": request}
+    remote, tasks = ray.remote(function), {}
+    for index, (study, arguments) in enumerate(calls):
+        request = request_of(study)
+        options = {key: request.pop(name, None) for key, name in named.items()}
+        task = remote.options(scheduling_strategy=here, resources=request, **options)
+        tasks[task.remote(*arguments)] = index
+    while tasks:
+        (done,), _ = ray.wait(list(tasks))
+        try:
+            value = ray.get(done)
+        except ray.exceptions.RayError as error:
+            value = str(getattr(error, "cause", error))
+        yield tasks.pop(done), value
 
 
 def cluster_address() -> str | None:
     """The cluster to join: ``RAY_ADDRESS``, or one that ``ray start`` left running here."""
     if address := os.environ.get("RAY_ADDRESS"):
         return None if address == "local" else address
-    address = utils.read_ray_address()
+    address = private.last_address()
     return address if address and _answers(address) else None
 
 
@@ -72,9 +91,14 @@ def ray_session(request: Mapping[str, float], width: int | None) -> Iterator[boo
         ray.shutdown()
 
 
+def is_alone() -> bool:
+    """Whether no Ray is running for this process to use."""
+    return not ray.is_initialized() and cluster_address() is None
+
+
 def check_this_machine(study: Study) -> None:
     """Refuse, before Ray is started, a request that the only node there will be cannot meet."""
-    if not ray.is_initialized() and cluster_address() is None:
+    if is_alone():
         here = {"CPU": os.cpu_count() or 1, "memory": psutil.virtual_memory().total}
         check_fit(study, [here | {"GPU": math.inf}])  # only Ray can count the GPUs
 
@@ -121,7 +145,7 @@ class Capacity:
 
 
 def _join(address: str, options: Mapping[str, object]) -> None:
-    fix = "Start the cluster, or set RAY_ADDRESS=local to run on this machine alone."
+    fix = "Start the cluster, or set RAY_ADDRESS=local or add --inline to run on this machine."
     if "://" in address:
         # ray.init would use Ray Client, whose driver runs on no node; `ray job` wants the URL.
         address = "auto"
@@ -141,14 +165,7 @@ def _start(request: Mapping[str, float], width: int | None, options: Mapping[str
         sized["num_cpus"] = math.ceil(width * request.get("CPU", 0)) or 1
     if "memory" in request:
         sized["_memory"] = psutil.virtual_memory().total
-    # Without cluster mode Ray binds loopback only. Its dashboard process starts even when it is
-    # not wanted, and then asks cloud metadata addresses where it runs, for usage statistics.
-    private = {"RAY_USAGE_STATS_ENABLED": "0", ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0"}
-    with (
-        environment(private),
-        mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
-        mock.patch.object(node.Node, "start_api_server"),
-    ):
+    with private.loopback_only():
         settings = {"include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES}
         for last_chance in (False, True):  # its start times out on a machine that is very busy
             try:
@@ -157,7 +174,7 @@ def _start(request: Mapping[str, float], width: int | None, options: Mapping[str
             except Exception as error:  # Ray raises the bare class
                 ray.shutdown()
                 if last_chance:
-                    raise AntrayError(f"Ray could not be started: {error}") from None
+                    raise AntrayError(f"Ray could not be started: {error} {WITHOUT_RAY}") from None
 
 
 def _answers(address: str) -> bool:

@@ -1,15 +1,65 @@
-"""Which of Tune's actors stay alive. This is all that antray does through Tune's private names."""
+"""All that antray does through Ray's private names, for which Ray is pinned to one release."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
+import traceback
+from collections.abc import Iterator
 from typing import Any
 
 import ray
+from ray import cloudpickle
+from ray._private import node, ray_constants, utils
+from ray.experimental import internal_kv
+from ray.tune.execution.tune_controller import TuneController
+
+from antray.environment import environment
 
 _PLENTY = 10**6
 _LONGEST_IDLE_SECONDS = 600.0
+
+
+def last_address() -> str | None:
+    """The address of the cluster that ``ray start`` last started on this machine."""
+    address: str | None = utils.read_ray_address()
+    return address
+
+
+@contextlib.contextmanager
+def loopback_only() -> Iterator[None]:
+    """A Ray that is started in this block binds loopback, and has no dashboard process.
+
+    That process starts even when it is not wanted, and then asks cloud metadata addresses where it
+    runs, for usage statistics.
+    """
+    before = ray_constants.ENABLE_RAY_CLUSTER, node.Node.start_api_server
+    ray_constants.ENABLE_RAY_CLUSTER, node.Node.start_api_server = False, lambda *_, **__: None
+    quiet = {"RAY_USAGE_STATS_ENABLED": "0", ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0"}
+    try:
+        with environment(quiet):
+            yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER, node.Node.start_api_server = before
+
+
+def leave(trial_id: str, message: object) -> None:
+    """Leave something for a trial on the cluster, outside the config that its user sees."""
+    internal_kv._internal_kv_put(trial_id, cloudpickle.dumps(message), namespace="antray")
+
+
+def collect(trial_id: str) -> Any:
+    """What was left for this trial; None if nothing was."""
+    if found := internal_kv._internal_kv_get(trial_id, namespace="antray"):
+        internal_kv._internal_kv_del(trial_id, namespace="antray")
+    return found and cloudpickle.loads(found)
+
+
+def tuner_has_finished() -> bool:
+    """Whether this call comes from a Tuner that has no trial left to run."""
+    callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(None))
+    return any(isinstance(caller, TuneController) and caller.is_finished() for caller in callers)
 
 
 class Actors:

@@ -1,60 +1,65 @@
-"""Getting the model's files to nodes that share no file system with the driver."""
+"""A worker on a Ray node, which may share no file system with the driver."""
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 import os
 import tempfile
-from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import filelock
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from antray.engine.worker import Job, Worker
 from antray.errors import AntrayError
-from antray.study import Study
-from antray.study.model import FileWatch, file_digest, model_files
+from antray.simulation.solver import Outcome
+from antray.store.inbox import Inbox
+from antray.study.model import FileWatch
 
 _CHUNK_BYTES = 2**25
 
 
-@dataclass(frozen=True)
-class Shipment:
-    """The model's files, which a worker uses in place where it sees them, and else fetches."""
+def this_node() -> str:
+    """Ray's name for this process's node; empty if Ray is not running."""
+    return str(ray.get_runtime_context().get_node_id()) if ray.is_initialized() else ""
 
-    folder: Path  #: the study's folder on the driver's node
-    files: dict[Path, tuple[str, int]]  #: each file's digest and permissions
-    node: str  #: the driver's; empty if Ray was not running
 
-    @classmethod
-    def of(cls, study: Study) -> Shipment:
-        """The shipment of a study, made in the driver."""
-        paths = {p for model in study.simulators.values() for p in model_files(model).values()}
-        files = {Path(os.path.normpath(p)): (file_digest(p), p.stat().st_mode) for p in paths}
-        return cls(study.simulator.setup.folder, files, "").from_here()
+class NodeWorker(Worker):
+    """Uses the model's files in place where it sees them, and else fetches them from ``home``,
+    the driver's node. Its results go there too."""
 
-    def from_here(self) -> Shipment:
-        """The same files, to be fetched from this process's node."""
-        node = ray.get_runtime_context().get_node_id() if ray.is_initialized() else ""
-        return replace(self, node=node)
+    def __init__(self, job: Job, home: str) -> None:
+        self._home = home
+        super().__init__(job, self._unpack(job), this_node())
 
-    def unpack(self) -> Path:
+    def _send(self, inbox: Inbox, number: int, outcome: Outcome) -> bool:
+        # A task on the driver's node writes it, even while the driver is thinking.
+        with contextlib.suppress(ray.exceptions.RayError):
+            ray.get(self._at_home(Inbox.put).remote(inbox, number, outcome), timeout=120)
+            return True
+        return False
+
+    def _at_home(self, function: Any) -> Any:
+        home = NodeAffinitySchedulingStrategy(self._home, soft=False)
+        return ray.remote(num_cpus=0, scheduling_strategy=home)(function)
+
+    def _unpack(self, job: Job) -> Path:
         """The study's folder on this node."""
-        at_home = not self.node or self.node == ray.get_runtime_context().get_node_id()
-        if at_home or all(_matches(path, digest) for path, (digest, _) in self.files.items()):
-            return self.folder
-        root = Path(os.path.commonpath([self.folder, *self.files]))
-        listing = sorted(
-            (str(p.relative_to(root)), digest) for p, (digest, _) in self.files.items()
-        )
+        at_home = self._home in ("", this_node())
+        if at_home or all(_matches(path, digest) for path, (digest, _) in job.files.items()):
+            return job.folder
+        root = Path(os.path.commonpath([job.folder, *job.files]))
+        listing = sorted((str(p.relative_to(root)), digest) for p, (digest, _) in job.files.items())
         name = hashlib.sha256(json.dumps(listing).encode()).hexdigest()[:24]
         cache = Path(tempfile.gettempdir(), "antray", "models", name)
-        folder = cache / self.folder.relative_to(root)
+        folder = cache / job.folder.relative_to(root)
         folder.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(cache.with_suffix(".lock")):  # one fetch for all of a node's workers
-            for path, (digest, mode) in self.files.items():
+            for path, (digest, mode) in job.files.items():
                 if not _matches(copy := cache / path.relative_to(root), digest):
                     self._fetch(path, copy, mode)
                     if not _matches(copy, digest):
@@ -62,8 +67,7 @@ class Shipment:
         return folder
 
     def _fetch(self, path: Path, copy: Path, mode: int) -> None:
-        home = NodeAffinitySchedulingStrategy(self.node, soft=False)
-        read = ray.remote(num_cpus=0, scheduling_strategy=home)(_read_chunk)
+        read = self._at_home(_read_chunk)
         copy.parent.mkdir(parents=True, exist_ok=True)
         with copy.open("wb") as file:
             while chunk := ray.get(read.remote(path, file.tell())):

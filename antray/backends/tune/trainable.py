@@ -2,49 +2,57 @@
 
 from __future__ import annotations
 
-import json
 import math
 from typing import Any
 
 from ray import tune
 
+from antray.backends.tune import private
 from antray.backends.tune.cluster import request_of
+from antray.backends.tune.shipping import NodeWorker, this_node
 from antray.core import Evaluation, InputError, Proposal
 from antray.engine.health import model_changed
-from antray.engine.worker import Job, Task, Worker
+from antray.engine.worker import Job, Reply, Task
 from antray.simulation.solver import Outcome
 from antray.store.stored import score
 from antray.study.load import StudyLike, load_study
 
-FIDELITY_KEY, OUTCOME_KEY, MERIT = "antray_fidelity", "antray_outcome", "merit"
+FIDELITY_KEY, REPLY_KEY, MERIT = "antray_fidelity", "antray_reply", "merit"
 _INFEASIBLE = 1e12  # beyond any objective, so that a design that meets the goals comes first
 
 
 class StudyTrainable(tune.Trainable):
-    """Simulates the design in its config, once."""
+    """Simulates one design: the task that an antray searcher has left for it, or its config."""
 
-    def setup(self, config: dict[str, Any], job: Job) -> None:
-        self._problem, self._worker = job.problem, Worker(job)
+    job: Job
+    home: str
+    _worker: NodeWorker | None = None
 
     def step(self) -> dict[str, Any]:
-        space = self._problem.space
-        given = space.fixed | self.config
-        if missing := [name for name in space.names if name not in given]:
-            raise InputError(f"the config lacks '{missing[0]}'. Give the searcher the study too.")
-        design = {variable.name: float(given[variable.name]) for variable in space.all_variables}
-        proposal = Proposal(design, fidelity=given.get(FIDELITY_KEY, "high"))
-        outcome = self._simulate(proposal)
-        result = score(self._problem, proposal, outcome.response, outcome.error)
-        goals = zip(self._problem.goals, result.values, strict=False)
+        left = private.collect(self.trial_id)
+        job, home, task = left or (self.job, self.home, self._own_task())
+        if self._worker is None or self._worker.job.inbox != job.inbox:
+            self.cleanup()
+            self._worker = NodeWorker(job, home)
+        if broken := job.problem.space.broken_rule(task.proposal.design):
+            reply = Reply(Outcome(error=f"not simulated: {broken}"))
+        else:
+            reply = self._worker.simulate(task)
+        if not left and (
+            error := reply.refusal or (reply.changed and model_changed(reply.changed))
+        ):
+            raise error
+        outcome = reply.outcome or Outcome(error=str(reply.refusal or "it could not be simulated"))
+        result = score(job.problem, task.proposal, outcome.response, outcome.error)
+        goals = zip(job.problem.goals, result.values, strict=False)
         return {
-            MERIT: self._merit(result),
+            MERIT: _merit(result),
             "violation": result.violation,
             "objective": result.objective,
-            "goals_met": result.goals_met and result.fidelity == "high",
+            "goals_met": result.goals_met and result.fidelity != "low",
             "goal": {goal.name: value for goal, value in goals},
             "error": result.error,
-            # One string, as Tune would flatten a dict into a column for each curve.
-            OUTCOME_KEY: json.dumps(outcome.to_json()),
+            REPLY_KEY: self._worker.deliver(task.number, reply),
             "done": True,
         }
 
@@ -58,38 +66,35 @@ class StudyTrainable(tune.Trainable):
         """Nothing was saved."""
 
     def cleanup(self) -> None:
-        self._worker.close()
+        if self._worker:
+            self._worker.close()
 
-    def _simulate(self, proposal: Proposal) -> Outcome:
-        if broken := self._problem.space.broken_rule(proposal.design):
-            return Outcome(error=f"not simulated: {broken}")
-        reply = self._worker.run(Task(0, "design", proposal, {}))
-        if reply.refusal:
-            raise reply.refusal
-        if reply.changed:
-            raise model_changed(reply.changed)
-        return reply.outcome or Outcome(error="the disk is full", kind="disk")
-
-    def _merit(self, result: Evaluation) -> float:
-        if result.failed or result.fidelity == "low":
-            return math.inf
-        if self._problem.objective is None:
-            return result.violation
-        return result.rank[1] if result.goals_met else _INFEASIBLE * (1 + result.violation)
+    def _own_task(self) -> Task:
+        space = self.job.problem.space
+        given = space.fixed | self.config
+        if missing := [name for name in space.names if name not in given]:
+            raise InputError(f"the config lacks '{missing[0]}'. Give the searcher the study too.")
+        design = {variable.name: float(given[variable.name]) for variable in space.all_variables}
+        return Task(0, "design", Proposal(design, fidelity=given.get(FIDELITY_KEY, "high")), {})
 
 
 def trainable(study: StudyLike) -> Any:
     """A trainable that simulates the study's designs, with the study's resources.
 
     It reports ``merit`` (smaller is better), ``violation``, ``objective``, ``goals_met``,
-    ``goal/NAME``, ``error``, and the curves for an antray searcher. There is no journal, MLflow
-    run or licence pool: ``antray.run`` has those.
+    ``goal/NAME`` and ``error``. The journal, MLflow and licence seats come with an antray searcher.
     """
-    study = load_study(study)
-    job = Job.of(study)
+    loaded = load_study(study)
 
     class Simulation(StudyTrainable):
-        def setup(self, config: dict[str, Any]) -> None:  # type: ignore[override]
-            super().setup(config, job)
+        job, home = Job.of(loaded), this_node()
 
-    return tune.with_resources(Simulation, tune.PlacementGroupFactory([request_of(study)]))
+    return tune.with_resources(Simulation, tune.PlacementGroupFactory([request_of(loaded)]))
+
+
+def _merit(result: Evaluation) -> float:
+    if result.failed or result.fidelity == "low":
+        return math.inf
+    if result.objective is None:
+        return result.violation
+    return result.rank[1] if result.goals_met else _INFEASIBLE * (1 + result.violation)

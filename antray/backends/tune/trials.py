@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import tempfile
 from collections.abc import Callable, Mapping
@@ -11,11 +12,17 @@ from ray import tune
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
-from antray.backends.tune.cluster import Capacity, fitting_nodes
+from antray.backends.session import interruptible
+from antray.backends.tune import cluster
+from antray.backends.tune.cluster import Capacity
+from antray.backends.tune.keeper import ClusterKeeper
 from antray.backends.tune.private import Actors
+from antray.backends.tune.shipping import NodeWorker, this_node
 from antray.engine.dispatch import Dispatcher
-from antray.engine.worker import Job, Worker
+from antray.engine.search import Search
+from antray.engine.worker import Job
 from antray.environment import environment
+from antray.store.export import write_tables
 
 _TUNE_ENVIRONMENT = {
     "RAY_AIR_NEW_OUTPUT": "0",  # the new output prints even at verbose=0
@@ -31,8 +38,8 @@ _TUNE_ENVIRONMENT = {
 class Simulation(tune.Trainable):
     """One trial is one design; the actor, and its solver's process, serve the next trial too."""
 
-    def setup(self, config: dict[str, Any], job: Job) -> None:
-        self.worker = Worker(job)
+    def setup(self, config: dict[str, Any], job: Job, home: str) -> None:
+        self.worker = NodeWorker(job, home)
 
     def step(self) -> dict[str, Any]:
         return {"reply": self.worker.run(self.config["task"]), "done": True}
@@ -70,14 +77,9 @@ class _DispatchingSearcher(Searcher):
 
     def suggest(self, trial_id: str) -> Any:
         dispatcher = self._trials.dispatcher
-        while (task := dispatcher.next_task(self._trials.width())) is None:
-            if dispatcher.search.stop_reason:
-                return Searcher.FINISHED
-            if dispatcher.in_flight:
-                return None
-            # With no trial out, Tune would sleep in steps of a second, deaf to interruption.
-            self._trials.actors.review_between_steps()
-            dispatcher.search.interrupted.wait(0.05)
+        task = dispatcher.await_task(self._trials.width, self._trials.actors.review_between_steps)
+        if task is None:
+            return Searcher.FINISHED if dispatcher.search.stop_reason else None
         self._trials.numbers[trial_id] = task.number
         return {"task": task}
 
@@ -130,20 +132,27 @@ class _Scheduler(FIFOScheduler):
         return next((pending[x] for x in reversed(self._trials.numbers) if x in pending), None)
 
 
-def run_trials(
-    dispatcher: Dispatcher,
-    request: Mapping[str, float],
-    workers: int | None,
-    sized: bool,
-    job: Job | None = None,
-) -> None:
-    """Run the search to its end. ``sized`` says that Ray was started for just these ``workers``."""
-    search = dispatcher.search
-    dispatcher.nodes = lambda: fitting_nodes(request)
-    capacity = None if sized else Capacity(request, dispatcher.setbacks.barred)
-    trials = _Trials(dispatcher, workers, capacity)
-    job = job.from_here() if job else Job.of(search.study, search.inbox, search.work)
-    trainable = tune.with_parameters(Simulation, job=job)
+def run_on_tune(search: Search, workers: int | None) -> None:
+    """Run the search to its end, on the cluster or on a Ray of its own."""
+    # The files are read before any actor starts: a node on this machine unpacks a job's folder
+    # anew for its first one, and they are gone for a moment.
+    job = Job.of(search.study, search.inbox, search.work)
+    request = cluster.request_of(search.study)
+    cluster.check_this_machine(search.study)
+    with cluster.ray_session(request, workers) as own, interruptible(search.interrupted):
+        cluster.check_fit(search.study)
+        with contextlib.closing(Dispatcher(search, ClusterKeeper())) as dispatcher:
+            dispatcher.nodes = lambda: cluster.fitting_nodes(request)
+            sized = own and workers is not None and set(request) == {"CPU"}
+            capacity = None if sized else Capacity(request, dispatcher.setbacks.barred)
+            _fit(_Trials(dispatcher, workers, capacity), request, job)
+        if search.interrupted.is_set():  # `ray job stop` kills outright 3 s later
+            search.end()
+            write_tables(search.stored)
+
+
+def _fit(trials: _Trials, request: Mapping[str, float], job: Job) -> None:
+    trainable = tune.with_parameters(Simulation, job=job, home=this_node())
     with tempfile.TemporaryDirectory() as storage, environment(_TUNE_ENVIRONMENT):
         tuner = tune.Tuner(
             tune.with_resources(trainable, tune.PlacementGroupFactory([dict(request)])),
@@ -155,14 +164,12 @@ def run_trials(
                 trial_dirname_creator=lambda trial: "trial",  # nothing is kept there
             ),
             run_config=tune.RunConfig(
-                name=f"antray-{search.stored.header['id']}",
+                name=f"antray-{trials.dispatcher.search.stored.header['id']}",
                 storage_path=storage,
                 verbose=0,
                 checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
                 callbacks=[_Events(trials)],
             ),
         )
-        try:
+        with contextlib.suppress(_Interrupted):
             tuner.fit()
-        except _Interrupted:
-            return

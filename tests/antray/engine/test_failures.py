@@ -1,6 +1,5 @@
 """Whose fault a failure is, and what it costs: the real worker and solver, without Ray."""
 
-import contextlib
 import csv
 import json
 import shutil
@@ -9,10 +8,10 @@ from collections import Counter
 import pytest
 
 import antray
-from antray.api.run import begin, conclude
+from antray.backends.inline import run_inline
+from antray.backends.session import begin, conclude
 from antray.engine.dispatch import Dispatcher
 from antray.engine.setbacks import Attempt, Setbacks
-from antray.engine.worker import Job, Worker
 from antray.simulation.failures import classify
 from antray.simulation.solver import Outcome
 from antray.store.export import summary
@@ -34,11 +33,15 @@ def drive(project, budget=8):
     with project.open(budget=budget) as search:
         begin(search, 1, project.folder)
         dispatcher = Dispatcher(search)
-        with contextlib.closing(Worker(Job.of(search.study, search.inbox, search.work))) as worker:
-            while task := dispatcher.next_task(1):
-                calls[task.number] += 1
-                assert calls.total() < 60
-                dispatcher.replied(task.number, worker.run(task))
+        started = dispatcher.started
+
+        def count(number):
+            calls[number] += 1
+            assert calls.total() < 60
+            started(number)
+
+        dispatcher.started = count
+        run_inline(dispatcher)
         conclude(search, report=False)
     return search, calls
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from antray.licensing.ledger import SILENCE_SECONDS, WARM_UP_SECONDS, Ledger, Report
-from antray.licensing.status import Feature, Status
+from antray.licensing.status import Feature, ServerStatus
 from antray.study.pools import Site
 
 START = 1_700_000_000.0
@@ -50,7 +50,7 @@ class World:
     def poll(self, issued, in_use, label="f on 1@a", **more):
         self.now += 5
         self.ledger.observe(
-            label, Status({label.split()[0]: Feature(issued, in_use, **more)}), self.now
+            label, ServerStatus({label.split()[0]: Feature(issued, in_use, **more)}), self.now
         )
 
 
@@ -160,10 +160,10 @@ def test_a_search_that_is_stuck_on_another_pool_blocks_nobody():
 @pytest.mark.parametrize(
     ("status", "said"),
     [
-        (Status({"ff": Feature(2)}), "no feature 'f'. Did you mean 'ff'?"),
-        (Status({"f": Feature(error="unsupported")}), "expired"),
-        (Status({"f": Feature(0)}), "more than any"),
-        (Status(outage="'lmutil' cannot be run", tool_missing=True), "under 'tool'"),
+        (ServerStatus({"ff": Feature(2)}), "no feature 'f'. Did you mean 'ff'?"),
+        (ServerStatus({"f": Feature(error="unsupported")}), "expired"),
+        (ServerStatus({"f": Feature(0)}), "more than any"),
+        (ServerStatus(outage="'lmutil' cannot be run", tool_missing=True), "under 'tool'"),
     ],
 )
 def test_what_waiting_cannot_cure_is_fatal(status, said):
@@ -175,7 +175,7 @@ def test_what_waiting_cannot_cure_is_fatal(status, said):
 def test_an_outage_is_waited_out():
     world = World(p=[server()])
     world.poll(2, 0)
-    for status in (Status(outage="down"), Status()):
+    for status in (ServerStatus(outage="down"), ServerStatus()):
         world.ledger.observe("f on 1@a", status, world.now)
         answer = world.ask()
         assert (answer.lease, answer.fatal, bool(answer.waiting)) == (None, None, True)

@@ -1,0 +1,85 @@
+"""Simulating a sample of built copies like any other search."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from antray.api.run import simulate_all
+from antray.backends.session import interruptible
+from antray.core import (
+    Algorithm,
+    Proposal,
+    SearchExhausted,
+)
+from antray.engine.observer import Observer
+from antray.engine.plan import Plan
+from antray.engine.search import Search
+from antray.errors import AntrayError
+from antray.places import steady_folder
+from antray.results.scatter import Scatter
+from antray.store.export import write_tables
+from antray.store.stored import TOLERANCE, StoredSearch
+from antray.study import Study
+from antray.study.load import load_study
+
+
+def simulate_sample(
+    scatter: Scatter,
+    count: int,
+    source: tuple[StoredSearch, Study],
+    workers: int | None,
+    observer: Observer | None,
+    inline: bool,
+) -> StoredSearch:
+    """Simulate the scatter's first ``count`` designs, but none that breaks a rule.
+
+    They are journalled below the search's folder, so asking again, or for more, repeats none. A
+    centre other than the search's best design is simulated too.
+    """
+    search, study = source
+    offsets = scatter.offsets(count)
+    if search.best is None or scatter.centre != search.best.evaluation.design:
+        offsets = np.vstack([np.zeros(len(scatter.errors)), offsets])
+    designs = [{k: float(v) for k, v in scatter.columns(offset).items()} for offset in offsets]
+
+    class Sample(Algorithm):
+        name, stops_at_goals = TOLERANCE, False
+        remaining = iter(designs)
+
+        def propose(self) -> Proposal:
+            for design in self.remaining:
+                if self.history.is_new(design) and not self.space.broken_rule(design):
+                    return Proposal(design, TOLERANCE)
+            raise SearchExhausted("exhausted")
+
+    name = hashlib.sha256(json.dumps(asdict(scatter)).encode()).hexdigest()[:12]
+    folder = search.folder.resolve() / TOLERANCE / name
+    plan = Plan(_around(scatter, search, study), folder, Sample)
+    with steady_folder(), Search(plan, observer) as sample, interruptible(sample.interrupted):
+        allowed = (design for design in designs if not plan.study.space.broken_rule(design))
+        todo = sum(sample.algorithm.history.find(design) is None for design in allowed)
+        sample.algorithm.budget = len(sample.stored.simulated) + todo
+        sample.record({"type": "run", "budget": sample.budget, "workers": workers})
+        simulate_all(sample, workers, inline)
+        sample.end()
+        write_tables(sample.stored)
+    if sample.error or sample.stop_reason == "interrupted":
+        raise sample.error or AntrayError("interrupted. The same command goes on from here.")
+    return sample.stored
+
+
+def _around(scatter: Scatter, search: StoredSearch, study: Study) -> Study:
+    """The search's goals and rules, today's simulator, and the scatter's box as the ranges."""
+    box: dict[str, Any] = dict(scatter.centre)
+    for name, error in scatter.errors.items():
+        low, high = box[name] - error, box[name] + error
+        box[name] = [math.nextafter(low, -math.inf), math.nextafter(high, math.inf)]
+    stored = {key.lower(): value for key, value in search.header["study"].items()}
+    targets = {key: stored.get(key) for key in ("rules", "goals", "minimize", "maximize")}
+    return load_study(study, targets | {"name": search.name, "variables": box, "searcher": None})

@@ -1,0 +1,114 @@
+"""What surrounds a run on any backend: its record in the journal, MLflow, and the user's files."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from antray import plugins
+from antray.core import Simulator
+from antray.engine.search import Search
+from antray.errors import AntrayError
+from antray.places import relative
+from antray.results.tracking.mirror import Mirror
+from antray.results.tracking.store import tracking_uri
+from antray.simulation.solver import Solver
+from antray.store.export import write_best, write_tables
+
+_INSISTING_SECONDS = 3.0
+
+
+@contextlib.contextmanager
+def recorded(search: Search, workers: int | None, project: Path) -> Iterator[None]:
+    """A run that MLflow follows, and that leaves its results however the block ends."""
+    uri = begin(search, workers, project)
+    with Mirror(search.observer.notice) as mirror:
+        mirror.follow(search.plan.out, uri)
+        try:
+            yield
+        finally:
+            conclude(search)
+        mirror.finish(search.interrupted)
+
+
+def begin(search: Search, workers: int | None, project: Path) -> str:
+    """Journal the start of a run; returns where MLflow keeps it."""
+    uri, remembered = tracking_uri(search.plan.out, search.stored.runs, project)
+    limits = {"budget": search.budget, "workers": workers}
+    path = search.study.simulator.setup.folder / search.study.path.name
+    if path in (bundled.resolve() for bundled in plugins.bundled_studies().values()):
+        origin = {"bundled": path.stem}
+    else:
+        origin = {"study_file": relative(path, search.plan.out).as_posix()}
+    search.record({"type": "run", "time": time.time(), **limits, **origin, "mlflow": remembered})
+    return uri
+
+
+def conclude(search: Search, report: bool = True) -> None:
+    """End the journal, have the simulator check the winner, and write the user's files."""
+    stored, simulator = search.stored, search.study.simulator
+    search.collect()
+    best, kind = stored.best, type(simulator)
+    describes = kind.review is not Simulator.review or kind.picture is not Simulator.picture
+    unreviewed = best is not None and best.ticket.number not in stored.reviews
+    if best and unreviewed and describes and (search.stop_reason == "interrupted" or search.error):
+        search.observer.notice("The simulator checks the best design once the search has ended.")
+    elif best and unreviewed and describes:
+        with (
+            _or_notice(search, "The best design could not be checked"),
+            Solver(search.study) as solver,
+        ):
+            findings = solver.describe(best.evaluation.design)
+            search.record({"type": "review", "number": best.ticket.number, **findings})
+    search.end()
+    write_tables(stored)
+    model = {}
+    with _or_notice(search, "The best design's model could not be exported"):
+        if best and search.model_is_intact():
+            model = simulator.export(best.evaluation.design)
+    write_best(stored, model)
+    if report:
+        with _or_notice(search, "The report could not be written"):
+            from antray.results.report import write_report
+
+            (stored.folder / "report.html").unlink(missing_ok=True)  # it tells of an earlier state
+            write_report(stored)
+
+
+@contextlib.contextmanager
+def _or_notice(search: Search, subject: str) -> Iterator[None]:
+    """No fault in an extra may cost the search's result."""
+    try:
+        yield
+    except Exception as error:
+        reason = error if isinstance(error, AntrayError) else f"{type(error).__name__}: {error}"
+        search.observer.notice(f"{subject}: {reason}")
+
+
+@contextlib.contextmanager
+def interruptible(event: threading.Event) -> Iterator[None]:
+    """Turn Ctrl-C and SIGTERM into ``event``, so that the search can end in order.
+
+    Another one, a few seconds later, is raised as usual: the journal survives that too.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    heard: list[float] = []
+
+    def handle(*_: object) -> None:
+        heard.append(time.monotonic())
+        if heard[-1] - heard[0] > _INSISTING_SECONDS:
+            raise KeyboardInterrupt
+        event.set()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)

@@ -1,0 +1,62 @@
+"""The cluster's one keeper of licence seats, as a Ray actor."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from antray.licensing.keeper import Keeper
+from antray.licensing.ledger import Answer, Report
+
+NAME, NAMESPACE = "antray-licences", "antray"
+_CALL_SECONDS = 10.0
+
+
+class _Actor(Keeper):
+    """Outlives the search that started it, and exits once no search has needed it for a while."""
+
+    def retire(self) -> None:
+        os._exit(0)
+
+
+class ClusterKeeper:
+    """Speaks to the keeper's actor, and starts one on this node whenever there is none."""
+
+    def __init__(self) -> None:
+        self._actor: Any = None
+
+    def exchange(self, report: Report, take: bool) -> Answer | None:
+        """As ``Keeper.exchange``; None if the actor did not answer."""
+        try:
+            self._actor = self._actor or _find_actor()
+            answer: Answer = ray.get(
+                self._actor.exchange.remote(report, take), timeout=_CALL_SECONDS
+            )
+        except (ray.exceptions.RayError, ValueError):
+            self._actor = None
+            return None
+        return answer
+
+    def leave(self, holder: str) -> None:
+        """As ``Keeper.leave``."""
+        if self._actor is not None:
+            with contextlib.suppress(ray.exceptions.RayError):
+                ray.get(self._actor.leave.remote(holder), timeout=2)
+
+
+def current_holders() -> list[dict[str, Any]]:
+    """The searches that hold or await seats on the connected cluster."""
+    try:
+        return list(ray.get(ray.get_actor(NAME, NAMESPACE).holders.remote(), timeout=20))
+    except (ValueError, ray.exceptions.RayError):
+        return []
+
+
+def _find_actor() -> Any:
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+    options = {"name": NAME, "namespace": NAMESPACE, "lifetime": "detached", "get_if_exists": True}
+    return ray.remote(_Actor).options(num_cpus=0, scheduling_strategy=here, **options).remote()
