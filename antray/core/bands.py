@@ -63,7 +63,7 @@ def too_coarse(goal: Goal, value: float, response: Response) -> str | None:
         for index, end in zip((0, -1), measure.band, strict=True)
     ]
     around = slice(max(inside.start - off[0], 0), inside.stop + off[1])
-    margin = goal.sign * (goal.limit - value)
+    margin = goal.margin(value)
     if margin < 0 and not any(off):
         return None
     near = Response(frequency[around], {k: v[around] for k, v in response.curves.items()})

@@ -9,27 +9,10 @@ from typing import Any, Literal
 import numpy as np
 
 from antray.core.expression import Expression
-from antray.core.quantities import QUANTITIES, quantity_of
+from antray.core.quantities import quantity_of
 from antray.core.response import Curve, Response, decibels, is_s_parameter, s_name
 from antray.core.types import Array
 from antray.core.units import format_band
-
-#: Responses that add the port's mismatch to another curve, unless the simulator gives them itself.
-WITH_MISMATCH = {name: kind.matched for name, kind in QUANTITIES.items() if kind.matched}
-UNITS = {name: kind.unit for name, kind in QUANTITIES.items() if kind.unit}
-# The reflection at which VSWR and mismatch stop growing: a measured |S11| can exceed 1.
-_TOTAL_REFLECTION = 1 - 1e-9
-
-
-def accepted_power(reflection: Array) -> Array:
-    """The share of the incident power that a port takes in; never quite 0."""
-    return np.asarray(1 - np.minimum(np.abs(reflection), _TOTAL_REFLECTION) ** 2)
-
-
-def vswr(reflection: Array) -> Array:
-    """The standing-wave ratio; never infinite or negative."""
-    size = np.minimum(np.abs(reflection), _TOTAL_REFLECTION)
-    return np.asarray((1 + size) / (1 - size))
 
 
 @dataclass(frozen=True)
@@ -62,15 +45,11 @@ class Measure:
 
     def sources(self, available: Collection[str] = ()) -> tuple[Curve, ...]:
         """The simulated curves that this is computed from, given the names that are on offer."""
-        curve = self.curve
-        reflection = Curve(s_name(curve.port, curve.port))
-        if curve.name in available:
+        curve, kind = self.curve, quantity_of(self.curve.name)
+        if curve.name in available or not kind.derive:
             return (curve,)
-        if curve.response == "vswr":
-            return (reflection,)
-        if curve.response in WITH_MISMATCH:
-            return (replace(curve, response=WITH_MISMATCH[curve.response]), reflection)
-        return (curve,)
+        matched = [replace(curve, response=kind.matched)] if kind.matched else []
+        return (*matched, Curve(s_name(curve.port, curve.port)))
 
     def inside(self, response: Response) -> slice:
         """The frequencies that it reads: its band's, or else the span of its own curves."""
@@ -90,15 +69,11 @@ class Measure:
         inside = self.inside(response)
         sources = self.sources(response.curves)
         first, *rest = (response.curves[source.name][..., inside] for source in sources)
-        if sources == (self.curve,):
-            if is_s_parameter(self.curve.name):
-                return decibels(first)
-            return np.abs(first) if self.unsigned else first
-        if self.curve.response == "vswr":
-            return vswr(first)
-        if self.curve.response == "realized_gain":
-            return np.asarray(first + 10 * np.log10(accepted_power(rest[0])))
-        return np.asarray(first * accepted_power(rest[0]))
+        if sources != (self.curve,) and (derive := quantity_of(self.curve.name).derive):
+            return derive(first, *rest)
+        if is_s_parameter(self.curve.name):
+            return decibels(first)
+        return np.abs(first) if self.unsigned else first
 
     def samples(self, response: Response) -> Array:
         """``(..., K)``: the numbers that a limit applies to; K is 1 for a summary."""
@@ -128,6 +103,10 @@ class Goal:
         """``s11, 144-148 MHz <= -15 dB``."""
         relation = "<=" if self.sign > 0 else ">="
         return f"{self.measure.label} {relation} {self.limit:g} {self.measure.unit}".rstrip()
+
+    def margin(self, value: float) -> float:
+        """How far a value is inside the limit; negative for a miss."""
+        return self.sign * (self.limit - value) + 0.0
 
     def excess(self, response: Response) -> Array:
         """``(..., K)``: how far each sample is beyond the limit; negative inside it."""

@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from antray.core.response import is_s_parameter
+from antray.core.types import Array
 
-#: The gain of a half-wave dipole in dBi, and so what turns dBd into dBi.
-DIPOLE_DBI = 2.15
+# The reflection at which VSWR and mismatch stop growing: a measured |S11| can exceed 1.
+_TOTAL_REFLECTION = 1 - 1e-9
+
+
+def accepted_power(reflection: Array) -> Array:
+    """The share of the incident power that a port takes in; never quite 0."""
+    return np.asarray(1 - np.minimum(np.abs(reflection), _TOTAL_REFLECTION) ** 2)
+
+
+def vswr(reflection: Array) -> Array:
+    """The standing-wave ratio; never infinite or negative."""
+    size = np.minimum(np.abs(reflection), _TOTAL_REFLECTION)
+    return np.asarray((1 + size) / (1 - size))
 
 
 @dataclass(frozen=True)
@@ -27,10 +41,25 @@ class Quantity:
     limit_units: Mapping[str, Unit] = field(default_factory=dict)
     decade: int | None = None  #: for a level in dB, the dB of a tenfold linear value
     fraction: bool = False  #: whether it runs from 0 to 1
+    better: int = 0  #: 1 if more is better, -1 if less is
+    #: For a level that is modelled as a field's amplitude, the sign that makes it that field's dB.
+    amplitude: int = 0
     matched: str | None = None  #: the response that this one is, less the port's mismatch
+    #: Its values from those of ``matched``, if there is one, and of the port's reflection.
+    derive: Callable[..., Array] | None = None
+    title: str = ""  #: a pattern for its columns' titles in solvers' tables, less their units
+    far_field: bool = False  #: whether a simulator computes it from the pattern
+    tolerated: float = np.inf  #: the change that a finer mesh may make without a warning
+    #: Past these it is a deep null or linear polarisation, and its exact value means little.
+    meaningful: tuple[float, float] = (-np.inf, np.inf)
     polarised: bool = False  #: whether it takes `polarisation`
     cut: bool = False  #: whether it takes `plane`
     below_main: bool = False  #: whether it counts dB down, which people write with a minus sign
+
+    @property
+    def lobe(self) -> bool:
+        """Whether it tells how far down an unwanted lobe is, and so spikes where that vanishes."""
+        return self.amplitude < 0 < self.better
 
     def limit_unit(self, written: str) -> Unit | None:
         """The unit of this name, in any letter case; None if it does not fit."""
@@ -39,26 +68,41 @@ class Quantity:
 
 
 _DB = {"dB": Unit()}
-_GAIN = {"dBi": Unit(), "dBic": Unit(), "dBd": Unit(offset=DIPOLE_DBI)} | _DB
+_GAIN = {"dBi": Unit(), "dBic": Unit(), "dBd": Unit(offset=2.15)} | _DB
 _ANGLE = dict.fromkeys(("deg", "degrees", "°"), Unit())
 _PERCENT = {"%": Unit(0.01)}
 
-S_PARAMETER = Quantity("dB", _DB)
+_PART = "(?:total|abs|ieee|(rhcp|lhcp|theta|phi))?"
+_LEVEL = Quantity("dBi", _GAIN, decade=10, better=1, amplitude=1, polarised=True)
+_LOBE = Quantity(
+    "dB", _DB, better=1, amplitude=-1, far_field=True, tolerated=3, meaningful=(-30, 30)
+)
+_SHARE = Quantity("", _PERCENT, fraction=True, better=1)
+
+S_PARAMETER = Quantity("dB", _DB, tolerated=0.05)  # as a change of magnitude
 #: A curve of the user's own, whose unit antray cannot know.
 OWN = Quantity("", _DB | {"dBi": Unit(), "dBic": Unit()} | _ANGLE | _PERCENT)
 QUANTITIES = {
-    "vswr": Quantity(),
+    "vswr": Quantity(better=-1, derive=vswr),
     "resonances": Quantity(),
-    "gain": Quantity("dBi", _GAIN, decade=10, polarised=True),
-    "realized_gain": Quantity("dBi", _GAIN, decade=10, polarised=True, matched="gain"),
-    "directivity": Quantity("", _GAIN, decade=10),
-    "front_to_back": Quantity("dB", _DB, decade=10),
-    "axial_ratio": Quantity("dB", _DB, decade=20),
-    "sidelobe": Quantity("dB", _DB, cut=True, below_main=True),
-    "beamwidth": Quantity("deg", _ANGLE, cut=True),
-    "efficiency": Quantity("", _PERCENT, fraction=True),
-    "total_efficiency": Quantity("", _PERCENT, fraction=True, matched="efficiency"),
-}
+    "gain": replace(_LEVEL, title=f"(?:peak|max|total)?gain{_PART}", far_field=True,
+                    tolerated=0.5, meaningful=(-20, np.inf)),
+    "realized_gain": replace(_LEVEL, title=f"(?:peak|max|total)?reali[sz]edgain{_PART}",
+                             matched="gain",
+                             derive=lambda gain, s: gain + 10 * np.log10(accepted_power(s))),
+    "directivity": Quantity("", _GAIN, decade=10, title="(?:peak|max)?(?:directivity|dirtotal)"),
+    "front_to_back": replace(_LOBE, decade=10, title="front(?:to)?back(?:ratio)?|fb"),
+    "sidelobe": replace(_LOBE, cut=True, below_main=True),
+    "axial_ratio": replace(_LOBE, decade=20, better=-1, title="axialratio(?:value)?|ar",
+                           tolerated=1, meaningful=(0, 15)),
+    "beamwidth": Quantity("deg", _ANGLE, cut=True, far_field=True, tolerated=5),
+    "efficiency": replace(_SHARE, far_field=True, tolerated=0.05,
+                          title=r"(?:system)?(?:rad(?:iation)?)?eff(?:iciency)?(?:ac\d+|\d+)?"),
+    "total_efficiency": replace(_SHARE, title=r"(?:system)?tot(?:al)?eff(?:iciency)?(?:ac\d+|\d+)?",
+                                matched="efficiency",
+                                derive=lambda share, s: share * accepted_power(s)),
+}  # fmt: skip
+FAR_FIELD = tuple(name for name, kind in QUANTITIES.items() if kind.far_field)
 
 
 def quantity_of(name: str) -> Quantity:

@@ -35,6 +35,12 @@ def is_s_parameter(name: str) -> bool:
     return s_ports(name) is not None
 
 
+def curve_name(written: str) -> str:
+    """The one spelling of a curve's name, from any in lower case."""
+    ports = s_ports(written)
+    return s_name(*ports) if ports else written.replace("realised_gain", "realized_gain")
+
+
 def decibels(amplitude: Array) -> Array:
     """``20 log10 |amplitude|``, never below -300."""
     return np.asarray(20 * np.log10(np.maximum(np.abs(amplitude), 1e-15)))
@@ -79,18 +85,15 @@ class Response:
         frequency_sorted, order = np.unique(frequency, return_index=True)
         checked = {}
         for given, values in curves.items():
-            name = str(given).strip().lower()
-            ports = s_ports(name)
-            curve = _numbers(name, values, complex if ports else float)
+            name = curve_name(str(given).strip().lower())
+            curve = _numbers(name, values, complex if s_ports(name) else float)
             if np.ndim(values) == 0:
                 curve = np.repeat(curve, len(frequency))
             if len(curve) != len(frequency):
                 raise SimulationError(
                     f"'{name}' has {len(curve)} values for {len(frequency)} frequencies"
                 )
-            checked[s_name(*ports) if ports else name] = np.where(np.isnan(curve), np.inf, curve)[
-                order
-            ]
+            checked[name] = np.where(np.isnan(curve), np.inf, curve)[order]
         return cls(frequency_sorted, checked)
 
     def at(self, frequency_hz: Array) -> Response:

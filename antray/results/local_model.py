@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from antray.core import Array, Layout, Response, is_s_parameter
+from antray.core import Array, Layout, Response
+from antray.core.quantities import quantity_of
 
 _CURVATURES = (0.0, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 _NOISES = (1e-9, 1e-6, 1e-4, 1e-2, 1.0)
-_DECIBELS = ("gain", "realized_gain", "front_to_back", "sidelobe", "axial_ratio")
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,8 @@ class LocalModel:
         return np.asarray(1 + inner + curvature * inner**2)
 
     def _fit(self, name: str, y: Array, inverses: dict[tuple[float, float], Array]) -> Array:
-        is_level = name.split(".")[0] in _DECIBELS and not is_s_parameter(name)
         candidates = []
-        for scale in _LEVEL_SCALES if is_level else (_AS_GIVEN,):
+        for scale in _LEVEL_SCALES if quantity_of(name).amplitude else (_AS_GIVEN,):
             scaled = scale.forward(y)
             mean = scaled.mean(axis=0)
             for (curvature, _), inverse in inverses.items():

@@ -27,9 +27,9 @@ def goal_results(goals: Sequence[Goal], values: Sequence[float]) -> list[dict[st
             "name": goal.name,
             "goal": goal.label,
             "value": value,
-            "margin": (margin := goal.sign * (goal.limit - value) + 0.0),
+            "margin": goal.margin(value),
             "unit": goal.measure.unit,
-            "met": margin >= 0,
+            "met": goal.margin(value) >= 0,
         }
         for goal, value in zip(goals, values, strict=True)
     ]

@@ -56,7 +56,7 @@ def _today(search: StoredSearch, entry: Entry, old: dict[str, Any]) -> str:
         return f"{error} Before, {before}." if before else error
     parts = []
     for goal, value in zip(search.problem.goals, result.values, strict=True):
-        met, was = goal.sign * (goal.limit - value) >= 0, old.get(goal.name)
+        met, was = goal.margin(value) >= 0, old.get(goal.name)
         if was and was["met"] != met:
             parts.append(f"'{goal.label}' was {was['value']:.4g} and is now {value:.4g}")
         elif not was and met == result.goals_met:

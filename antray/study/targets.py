@@ -10,11 +10,11 @@ from typing import Literal
 
 from antray.core import Curve, Expression, Goal, Measure, Objective, s_name, s_ports
 from antray.core.quantities import OWN, QUANTITIES, S_PARAMETER, Quantity, Unit, quantity_of
+from antray.core.response import curve_name
 from antray.core.units import scaled
 from antray.errors import InputError
 from antray.study.schema import GoalEntry, Limit, MeasureEntry, ObjectiveEntry, StudyEntry
 
-_SPELLINGS = {"realised_gain": "realized_gain"}
 # These simulators pass on the user's own numbers, so a sidelobe level may have either sign.
 _RELAYS = ("python", "command")
 # No design is wanted for another lobe that stands this many dB above its main one.
@@ -31,7 +31,7 @@ def build_measure(entry: MeasureEntry) -> Measure:
         summary, response = "ripple", entry.of
     elif response == "resonances":
         summary, response = "resonances", entry.of or s_name(entry.port or 1, entry.port or 1)
-    response = _SPELLINGS.get(response, response)
+    response = curve_name(response)
     ports = s_ports(response)
     if summary == "resonances" and not (ports and ports[0] == ports[1]):
         raise InputError("resonances are dips of a reflection. Write 'of: s11'.", key=("of",))
@@ -45,10 +45,7 @@ def build_measure(entry: MeasureEntry) -> Measure:
     for key, fits in applies.items():
         if getattr(entry, key) is not None and not fits:
             raise InputError(f"'{key}' does not apply to {entry.response}. Remove it.", key=(key,))
-    if ports:
-        curve = Curve(s_name(*ports))
-    else:
-        curve = Curve(response, entry.port or 1, entry.polarisation, entry.plane)
+    curve = Curve(response, 1 if ports else entry.port or 1, entry.polarisation, entry.plane)
     measure = Measure(curve, entry.band, summary)
     return measure if entry.depth is None else replace(measure, depth=entry.depth.number)
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from antray.core import Curve, Design, SimulationError
+from antray.core.quantities import FAR_FIELD
 from antray.errors import InputError, suggest
 from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError
 from envs.nec.deck import Deck, blaming
 from envs.nec.formula import folded
 from envs.nec.model import APPLIED_FIELD, Ground, Model, Source, find_segment, reference_impedance
-from envs.nec.responses import FAR_FIELD
 from envs.nec.settings import NecSettings, Port
 
 

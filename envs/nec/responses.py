@@ -14,8 +14,6 @@ from envs.nec.engine import Engine
 from envs.nec.model import Load, Model
 from envs.nec.pattern import Direction, Pattern
 
-FAR_FIELD = ("gain", "front_to_back", "axial_ratio", "beamwidth", "sidelobe", "efficiency")
-
 _PERMEABILITY = 4e-7 * math.pi
 
 

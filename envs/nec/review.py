@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from antray.core import Array, Picture, Response, SimulationError, decibels, is_s_parameter
+from antray.core.quantities import quantity_of
 from antray.core.units import format_band
 from envs.nec.engine import Engine
 from envs.nec.geometry import MAX_SEGMENTS, Structure
@@ -20,12 +21,6 @@ SHORTEST_WAVELENGTHS, LONGEST_WAVELENGTHS = 0.001, 0.2
 SHORTEST_RADII, SHORTEST_RADII_EXTENDED = 2.0, 0.5
 #: The average gain may be this far from 1.
 AVERAGE_GAIN_TOLERANCE = 0.05
-#: What finer segments may change without a warning; S-parameters as a change of magnitude.
-TOLERATED = {"s": 0.05, "gain": 0.5, "front_to_back": 3.0, "axial_ratio": 1.0, "beamwidth": 5.0,
-             "sidelobe": 3.0, "efficiency": 0.05}  # fmt: skip
-# Past these, a response is a deep null or linear polarisation, and its exact value means little.
-_MEANINGFUL = {"gain": (-20, np.inf), "front_to_back": (-30, 30), "sidelobe": (-30, 30),
-               "axial_ratio": (0, 15)}  # fmt: skip
 _MOST_FREQUENCIES = 11
 
 
@@ -167,14 +162,13 @@ def _convergence(model: Model, request: Request, frequency_hz: Array) -> list[st
 
 
 def _changes(coarse: Response, fine: Response) -> list[str]:
-    """Each curve's largest change, where that is more than ``TOLERATED``."""
+    """Each curve's largest change, where that is more than its quantity tolerates."""
     changes, shown = [], (coarse.readable(), fine.readable())
     for name, values in coarse.curves.items():
-        kind = "s" if is_s_parameter(name) else name.split(".")[0]
-        pair = np.array([values, fine.curves[name]])
-        pair = np.abs(pair) if kind == "s" else np.clip(pair, *_MEANINGFUL.get(kind, (0, 360)))
+        kind, pair = quantity_of(name), np.array([values, fine.curves[name]])
+        pair = np.abs(pair) if is_s_parameter(name) else np.clip(pair, *kind.meaningful)
         change = np.abs(pair[1] - pair[0])
-        if change[at := int(np.argmax(change))] > TOLERATED[kind]:
+        if change[at := int(np.argmax(change))] > kind.tolerated:
             where = format_band(coarse.frequency_hz[at], coarse.frequency_hz[at])
             changes.append(
                 f"{name} at {where} moves from {shown[0][name][at]:.3g} to {shown[1][name][at]:.3g}"

@@ -21,12 +21,13 @@ from antray.core import (
     Variable,
     s_name,
 )
+from antray.core.quantities import FAR_FIELD
 from antray.core.response import gaps, merge_frequencies
 from envs.nec import binding
 from envs.nec.cards import CardError
 from envs.nec.contacts import CONTACTS_HINT, degenerate_wire, find_contacts
 from envs.nec.model import DEFAULT_HZ, Model, build_model
-from envs.nec.responses import FAR_FIELD, Request, solve
+from envs.nec.responses import Request, solve
 from envs.nec.review import draw, review
 from envs.nec.settings import NecSettings
 

@@ -11,13 +11,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from antray.core import Array, Curve
+from antray.core.quantities import quantity_of
 from envs.nec.pattern import CEILING_DB, DEFAULT_PLANE, Cut
 from envs.openems.settings import Boresight
 
 Grid = tuple[list[float], list[float]]
 
-CUT_RESPONSES = ("beamwidth", "sidelobe")
-RESPONSES = ("gain", "efficiency", "front_to_back", "axial_ratio", *CUT_RESPONSES)
 # A cut's angles from boresight, in degrees; boresight is first.
 _CUT_ANGLES = np.arange(0.0, 360.0, 2.0)
 _SPHERE_STEP = 5.0
@@ -44,7 +43,7 @@ def response(
     """``(F,)``: any far-field response but efficiency. They mean what they mean for NEC."""
     name = _grid_name(curve, boresight)
     field = fields[name]
-    if curve.response in CUT_RESPONSES:
+    if quantity_of(curve.name).cut:
         measure = Cut.beamwidth if curve.response == "beamwidth" else Cut.sidelobe
         return np.array([measure(Cut(gains.ravel(), 0)) for gains in _gain_dbi(field)])
     total = _gain_dbi(field)
@@ -66,7 +65,7 @@ def response(
 
 
 def _grid_name(curve: Curve, boresight: Boresight | None) -> str:
-    if curve.response in CUT_RESPONSES:
+    if quantity_of(curve.name).cut:
         return curve.plane or DEFAULT_PLANE
     return "axis" if boresight or curve.response == "efficiency" else "sphere"
 

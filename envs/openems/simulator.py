@@ -26,6 +26,7 @@ from antray.core import (
     s_name,
     s_ports,
 )
+from antray.core.quantities import FAR_FIELD, quantity_of
 from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
 from antray.core.units import format_band
 from antray.errors import NodeError, suggest
@@ -51,7 +52,7 @@ class OpenEMSSimulator(Simulator):
     def __init__(self, settings: OpenEMSSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         self._model = setup.folder / settings.model
-        self._far = [curve for curve in setup.curves if curve.response in far_field.RESPONSES]
+        self._far = [curve for curve in setup.curves if curve.response in FAR_FIELD]
         self._grid = with_frequencies(settings.grid, setup.band_ends)
         far_hz = settings.far_field_hz
         ends = [end for end in setup.band_ends if far_hz[0] < end < far_hz[-1]]
@@ -63,7 +64,7 @@ class OpenEMSSimulator(Simulator):
     def curve_names(self) -> set[str]:
         """How many ports there are, only the model knows: the first simulation checks that."""
         matrix = (curve.name for curve in self.setup.curves if s_ports(curve.name))
-        return {"s11", *matrix, *far_field.RESPONSES, *(curve.name for curve in self._far)}
+        return {"s11", *matrix, *FAR_FIELD, *(curve.name for curve in self._far)}
 
     def files(self) -> list[Path]:
         return [self._model, *(self.setup.folder / name for name in self.settings.files)]
@@ -135,7 +136,7 @@ class OpenEMSSimulator(Simulator):
                 key=("far_field",),
             )
         for curve in self._far:
-            if curve.response in far_field.CUT_RESPONSES and self.settings.boresight is None:
+            if quantity_of(curve.name).cut and self.settings.boresight is None:
                 raise InputError(
                     f"{curve.response} is read in a cut through boresight. "
                     "Add 'boresight: {theta: ..., phi: ...}' to the simulator."

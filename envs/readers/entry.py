@@ -10,13 +10,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from antray.core import Number, Settings, SimulationError, s_name, s_ports
+from antray.core import Number, Settings, SimulationError
+from antray.core.response import curve_name
 from antray.core.settings import Impedance, Lowercase, listed
-
-
-def _curve_name(name: str) -> str:
-    ports = s_ports(name)
-    return s_name(*ports) if ports else name.replace("realised_gain", "realized_gain")
 
 
 class ResultFile(Settings):
@@ -24,7 +20,7 @@ class ResultFile(Settings):
 
     file: str = Field(min_length=1)
     """The file's name. With `*` or `?` in it, exactly one file must match."""
-    curve: Annotated[str, Lowercase, AfterValidator(_curve_name)] | None = Field(None, alias="as")
+    curve: Annotated[str, Lowercase, AfterValidator(curve_name)] | None = Field(None, alias="as")
     """The name under which goals find the curve, such as s11 or realized_gain."""
     column: Annotated[tuple[str, ...], BeforeValidator(listed), Field(max_length=2)] = ()
     """A column's name, part of its name, or number from 1; two of them for a complex curve."""

@@ -8,6 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from antray.core import s_name
+from antray.core.quantities import QUANTITIES
 
 _HERTZ = re.compile(r"(?<![a-z])[kmgt]?hz(?![a-z])")
 _FREQUENCY = re.compile(r"(?:freq|frequency|frequenz|fr[eé]quence|frecuencia|stimulus)s?\d?")
@@ -30,15 +31,7 @@ _FORMS = {
 }
 _FILLER = re.compile("|".join([*_FORMS.values(), "in|of|part|log|u|[kmµμ]?(?:ohms?|ω)|m?sie"]))
 _SCALES = {"kohm": 1e3, "kω": 1e3, "megohm": 1e6, "msie": 1e-3, "usie": 1e-6, "ms": 1e-3}
-_FAR_FIELD = r"(?:total|abs|ieee|(rhcp|lhcp|theta|phi))?"
-_QUANTITIES = {
-    rf"(?:peak|max|total)?reali[sz]edgain{_FAR_FIELD}": "realized_gain",
-    rf"(?:peak|max|total)?gain{_FAR_FIELD}": "gain",
-    r"(?:peak|max)?(?:directivity|dirtotal)": "directivity",
-    r"(?:system)?tot(?:al)?eff(?:iciency)?(?:ac\d+|\d+)?": "total_efficiency",
-    r"(?:system)?(?:rad(?:iation)?)?eff(?:iciency)?(?:ac\d+|\d+)?": "efficiency",
-    r"axialratio(?:value)?|ar": "axial_ratio",
-    r"front(?:to)?back(?:ratio)?|fb": "front_to_back",
+_QUANTITIES = {kind.title: name for name, kind in QUANTITIES.items() if kind.title} | {
     r"returnloss|rl": "return_loss",
     r"reflection(?:coefficient)?": "s11",
     r"z(?:in)?|(?:input)?impedance|[rx](?:in|s)?": "z11",

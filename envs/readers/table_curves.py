@@ -20,7 +20,7 @@ USUAL_REFERENCE = 50.0
 
 
 @dataclass(frozen=True)
-class Source:
+class Trace:
     """The columns of one curve: one, or the parts of a complex one."""
 
     name: str | None  #: None if neither the file nor the entry says
@@ -32,7 +32,7 @@ class Source:
         return self.columns[0]
 
 
-def find_sources(table: Table, entry: ResultFile) -> list[Source]:
+def find_sources(table: Table, entry: ResultFile) -> list[Trace]:
     """The curves that ``entry`` picks from the table."""
     columns = [c for c in _variation(table, entry) if c.label.quantity != "reference"]
     if not entry.column:
@@ -46,7 +46,7 @@ def find_sources(table: Table, entry: ResultFile) -> list[Source]:
             ]
     else:
         firsts, seconds = (_named(wanted, columns, table) for wanted in entry.column)
-        sources = [Source(a.label.quantity, (a, b)) for a in firsts for b in seconds[:2]]
+        sources = [Trace(a.label.quantity, (a, b)) for a in firsts for b in seconds[:2]]
     if entry.curve is None:
         return sources
     fitting = (
@@ -57,10 +57,10 @@ def find_sources(table: Table, entry: ResultFile) -> list[Source]:
     return [replace(source, name=_renamed(source.name, entry.curve)) for source in fitting]
 
 
-def doubts_about(sources: list[Source], table: Table, entry: ResultFile) -> list[str]:
+def doubts_about(sources: list[Trace], table: Table, entry: ResultFile) -> list[str]:
     """What keeps these sources from being read as curves, each with the key that settles it."""
     doubts = []
-    by_name: dict[str | None, list[Source]] = {}
+    by_name: dict[str | None, list[Trace]] = {}
     for source in sources:
         by_name.setdefault(source.name, []).append(source)
     for name, rivals in by_name.items():
@@ -80,11 +80,11 @@ def doubts_about(sources: list[Source], table: Table, entry: ResultFile) -> list
 
 
 def table_responses(
-    sources: list[Source], table: Table, entry: ResultFile, impedance: float
+    sources: list[Trace], table: Table, entry: ResultFile, impedance: float
 ) -> list[Response]:
     """A response for each source, S-parameters against ``impedance``. No doubt must be left."""
     responses = []
-    networks: dict[str, dict[str, Source]] = {}
+    networks: dict[str, dict[str, Trace]] = {}
     for source in sources:
         if damage := next(filter(None, (column.damage for column in source.columns)), None):
             raise SimulationError(damage)
@@ -133,10 +133,10 @@ def _named(wanted: str, columns: list[Column], table: Table) -> list[Column]:
     return found
 
 
-def _paired(columns: list[Column], entry: ResultFile) -> list[Source]:
+def _paired(columns: list[Column], entry: ResultFile) -> list[Trace]:
     """Join the columns that are parts of one complex curve; all others stand alone."""
     if entry.format in ("ri", "ma") and len(columns) == 2 and not entry.column:
-        return [Source(columns[0].label.quantity, tuple(columns))]
+        return [Trace(columns[0].label.quantity, tuple(columns))]
     groups: list[list[Column]] = []
     latest: dict[tuple[str | None, str, str], list[Column]] = {}
     for column in columns:
@@ -152,7 +152,7 @@ def _paired(columns: list[Column], entry: ResultFile) -> list[Source]:
             groups.append(group := [])
             latest[key] = group
         group.append(column)
-    sources = [Source(_name(group[0]), tuple(group)) for group in groups]
+    sources = [Trace(_name(group[0]), tuple(group)) for group in groups]
     if any(column.label.quantity == "s11" for column in columns) and not entry.column:
         return [source for source in sources if source.first.label.quantity != "return_loss"]
     return sources
@@ -176,12 +176,12 @@ def _renamed(name: str | None, wanted: str) -> str:
     return wanted
 
 
-def _listing(sources: list[Source]) -> str:
+def _listing(sources: list[Trace]) -> str:
     names = list(dict.fromkeys(f"'{source.first.name}'" for source in sources))
     return ", ".join(names[:4]) + (", ..." if len(names) > 4 else "")
 
 
-def _rivalry(name: str, rivals: list[Source]) -> str:
+def _rivalry(name: str, rivals: list[Trace]) -> str:
     fixes = []
     places = [(rival.first.block, rival.first.name) for rival in rivals]
     if len({title for _, title in places}) > 1 or len(set(places)) < len(places):
@@ -194,7 +194,7 @@ def _rivalry(name: str, rivals: list[Source]) -> str:
     return f"{len(rivals)} curves could be '{_curve_of(name)}'. Set {', or '.join(fixes)}."
 
 
-def source_values(source: Source, table: Table, entry: ResultFile) -> Array:
+def source_values(source: Trace, table: Table, entry: ResultFile) -> Array:
     """A named source in antray's units, against the file's own impedance."""
     name = source.name or ""
     with np.errstate(all="ignore"):
@@ -204,7 +204,7 @@ def source_values(source: Source, table: Table, entry: ResultFile) -> Array:
 
 
 def _network_responses(
-    sources: dict[str, Source], kind: str, table: Table, entry: ResultFile, impedance: float
+    sources: dict[str, Trace], kind: str, table: Table, entry: ResultFile, impedance: float
 ) -> list[Response]:
     values = {name: source_values(source, table, entry) for name, source in sources.items()}
     pairs = [s_ports(name) or (1, 1) for name in sources]
@@ -238,7 +238,7 @@ def _network_responses(
 
 
 def _reference(
-    sources: dict[str, Source], ports: list[int], table: Table, entry: ResultFile, impedance: float
+    sources: dict[str, Trace], ports: list[int], table: Table, entry: ResultFile, impedance: float
 ) -> Array:
     """The impedances that the table's S-parameters refer to: ``(n,)`` or ``(F, n)``."""
     if entry.reference:
@@ -257,7 +257,7 @@ def _reference(
     return np.full(len(ports), USUAL_REFERENCE)
 
 
-def _reference_column(reflection: Source | None, table: Table) -> Array | None:
+def _reference_column(reflection: Trace | None, table: Table) -> Array | None:
     """CST's ``Ref.Imp.`` beside a reflection."""
     if reflection is None:
         return None

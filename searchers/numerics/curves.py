@@ -8,20 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from antray.core import Array, Evaluation, Response, decibels
+from antray.core.quantities import quantity_of
 
 Curves = dict[str, Array]
 
-# Open choice: the papers do not say on which scale a response is modelled. S-parameters stay
-# complex. These responses spike in dB where a lobe vanishes, so the lobe's amplitude is modelled;
-# the number is the sign that turns the response into the lobe's level.
-LOBES = {"front_to_back": -1, "sidelobe": -1}
-
 
 def modelled(evaluation: Evaluation) -> Curves:
-    """The curves ``(F,)`` of a scored design, on the scale on which they are modelled."""
+    """The curves ``(F,)`` of a scored design, on the scale on which they are modelled.
+
+    Open choice: the papers name no scale. S-parameters stay complex, and a lobe is its amplitude.
+    """
     assert evaluation.response is not None
     return {
-        name: 10 ** (sign * values / 20) if (sign := _lobe(name)) else values
+        name: 10 ** (-values / 20) if quantity_of(name).lobe else values
         for name, values in evaluation.response.curves.items()
     }
 
@@ -41,7 +40,7 @@ class CurveModel:
     def response(self, features: Array) -> Response:
         """``curves`` as a simulator would give them."""
         curves = {
-            name: sign * decibels(values) if (sign := _lobe(name)) else values
+            name: -decibels(values) if quantity_of(name).lobe else values
             for name, values in self.curves(features).items()
         }
         return Response(self.frequency_hz, curves)
@@ -68,7 +67,3 @@ def predicted_curves(snapshot: Mapping[str, Array], features: Array) -> dict[str
     offset, weights = ({n: snapshot[f"{key}.{n}"] for n in names} for key in ("offset", "weights"))
     response = CurveModel(snapshot["frequency_hz"], offset, weights).response(features)
     return {**response.curves, "frequency_hz": response.frequency_hz}
-
-
-def _lobe(name: str) -> int:
-    return LOBES.get(name.partition(".")[0], 0)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, Expression, Goal, Measure, Objective, Response, is_s_parameter
-from searchers.numerics.curves import LOBES
+from antray.core.quantities import quantity_of
 
 _MOST_BRANCHES = 32
 _NO_DIP = 60.0  # dB: the level of a dip that does not exist
@@ -126,8 +126,8 @@ def _choices(text: str, function: str) -> list[str]:
 
 
 def _has_nulls(measure: Measure, sign: int) -> bool:
-    curve = measure.curve
-    return sign == (1 if is_s_parameter(curve.name) else LOBES.get(curve.response))
+    name = measure.curve.name
+    return is_s_parameter(name) if sign > 0 else quantity_of(name).lobe
 
 
 def _resonance_excess(goal: Goal, trace: Array) -> Array:

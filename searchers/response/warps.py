@@ -13,9 +13,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from antray.core import Array, s_ports
+from antray.core.quantities import quantity_of
 from searchers.numerics.gp import Posterior
 
-_LEVELS = {"gain": 1, "realized_gain": 1, "front_to_back": -1, "sidelobe": -1, "axial_ratio": -1}
 _FLOOR = 0.2  # of the least amplitude seen: a predicted null must not be worth hundreds of dB
 _PLAIN_PREFERENCE = 2.0  # in log-likelihood
 _TINY = 1e-150
@@ -128,5 +128,5 @@ def warp_for(name: str, curves: Array) -> Warp:
     if ports := s_ports(name):
         has_phase = curves.imag.any() or (curves.real < 0).any()
         return Moebius(ports[0] == ports[1]) if has_phase else Magnitude(curves)
-    sign = _LEVELS.get(name.split(".")[0])
+    sign = quantity_of(name).amplitude
     return Amplitude(curves, sign) if sign else Tails(curves)

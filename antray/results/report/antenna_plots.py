@@ -114,7 +114,7 @@ def _geometry(lines: Array, feeds: Array) -> Any:
 
 
 def _draw_goal(axes: Any, goal: Goal, score: float, shown: Array, size: float) -> None:
-    colour = GREEN if goal.sign * (score - goal.limit) <= 0 else RED
+    colour = GREEN if goal.margin(score) >= 0 else RED
     low, high = np.clip(np.array(goal.measure.band or (0, np.inf)) / size, shown[0], shown[-1])
     if goal.measure.summary:  # it limits a number, not the curve: only name it
         axes.plot([], [], " ", label=printable(goal.label))
