@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from experiments import harness
 
-PAGE = "sadea.md"
+PAGE = "methods/sadea.md"
 
 #: The papers' methods by the label of their result files: a searcher and its settings.
 METHODS: Mapping[str, tuple[str, dict[str, Any]]] = {

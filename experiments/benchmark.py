@@ -3,7 +3,8 @@
     python -m experiments.benchmark
 
 runs whatever of the plan is not stored yet, then rewrites the tables and the plot of
-``docs/benchmark.md`` and ``docs/response.md``. The options choose a part of the plan.
+``docs/methods/benchmark.md`` and ``docs/methods/response.md``. The options choose a part of the
+plan.
 """
 
 from __future__ import annotations

@@ -207,6 +207,6 @@ def publish_all() -> None:
         "speed": benchmark_speed.report(),
     }
     for name, text in tables.items():
-        publish("benchmark.md", name, text)
-    publish("response.md", "ablation", ablation_table())
+        publish("methods/benchmark.md", name, text)
+    publish("methods/response.md", "ablation", ablation_table())
     plot_share_finished()

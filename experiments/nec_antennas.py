@@ -1,4 +1,4 @@
-"""The table of bundled NEC antennas in docs/nec.md: ``python -m experiments.nec_antennas``."""
+"""The table of antennas in docs/reference/nec.md: ``python -m experiments.nec_antennas``."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def main() -> None:
     """Measure every antenna and publish the table."""
     with tempfile.TemporaryDirectory() as folder:
         table = harness.table(HEADER, [measure(name, Path(folder)) for name in ANTENNAS])
-    harness.publish("nec.md", "antennas", table)
+    harness.publish("reference/nec.md", "antennas", table)
     print(table)
 
 

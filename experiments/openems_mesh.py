@@ -3,7 +3,8 @@
     python -m experiments.openems_mesh
 
 Results are kept in ``results/openems_mesh.json``; delete it to measure afresh. The tables go to
-``docs/openems.md``. Times are CPU times of the solver's process, which Windows does not report.
+``docs/reference/openems.md``. Times are CPU times of the solver's process, which Windows does not
+report.
 """
 
 from __future__ import annotations
@@ -128,10 +129,12 @@ def main() -> None:
     studies = [antray.load_study(name) for name in VARIANTS]
     header = ["antenna", "CPU s: median (range)", "random designs", "meet the goals", "fail"]
     rows = [row for study in studies for row in cost_rows(study)]
-    harness.publish("openems.md", "cost", harness.table(header, rows))
+    harness.publish("reference/openems.md", "cost", harness.table(header, rows))
     header = ["antenna", "simulation", "worst S11, dB", "least realized gain, dBi"]
     rows = [row for study in studies for row in mesh_rows(study)]
-    harness.publish("openems.md", "mesh", harness.table([*header, "change of S11", "CPU s"], rows))
+    harness.publish(
+        "reference/openems.md", "mesh", harness.table([*header, "change of S11", "CPU s"], rows)
+    )
 
 
 if __name__ == "__main__":

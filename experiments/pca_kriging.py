@@ -2,7 +2,7 @@
 
 python -m experiments.pca_kriging                # everything that is not stored yet
 python -m experiments.pca_kriging --studies compact3 --seeds 5
-python -m experiments.pca_kriging --studies      # only rewrite docs/pca-kriging.md
+python -m experiments.pca_kriging --studies      # only rewrite docs/methods/pca-kriging.md
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import numpy as np
 from experiments import harness
 from experiments.harness import Run
 
-PAGE = "pca-kriging.md"
+PAGE = "methods/pca-kriging.md"
 BUDGET = 3000
 #: The trust region of the paper's section 2.6, once, from a random design.
 LOCAL = {"p": 0, "sample": 1, "restarts": "never"}

@@ -2,7 +2,8 @@
 
     python -m experiments.platform_cost
 
-It measures wall time, so run it on a quiet machine. It rewrites the table in docs/figures.md.
+It measures wall time, so run it on a quiet machine. It rewrites the table in
+docs/methods/figures.md.
 """
 
 from __future__ import annotations
@@ -95,7 +96,7 @@ def main() -> None:
     ]
     text = harness.table(["", "500 designs", "5,000 designs"], rows)
     start = f"`antray --help` takes {helping:.2f} s, and the search of `make demo` {demo:.0f} s."
-    harness.publish("figures.md", "platform", f"{text}\n\n{start}")
+    harness.publish("methods/figures.md", "platform", f"{text}\n\n{start}")
     print(text, start, sep="\n")
 
 

@@ -120,7 +120,7 @@ def main() -> None:
         for key, label in (("read", "`read:`"), ("inspect", "`inspect`, before printing"))
     ]
     header = ["reader", "CPU time", "times scikit-rf's", "target"]
-    harness.publish("result-files.md", "reading", harness.table(header, rows))
+    harness.publish("reference/result-files.md", "reading", harness.table(header, rows))
     row = [f"{value:.0f} ms" for value in (added["cpu_ms"], added["wall_ms"], MAX_ADDED_MS)]
     row.append(f"{added['load_average']:.1f}")
     header = [
@@ -129,7 +129,7 @@ def main() -> None:
         "target",
         "machine's load average",
     ]
-    harness.publish("solvers.md", "overhead", harness.table(header, [row]))
+    harness.publish("guides/solvers.md", "overhead", harness.table(header, [row]))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
     python -m experiments.reuse
 
-The searches stay in experiments/runs, so it resumes. It rewrites docs/answers.md's table.
+The searches stay in experiments/runs, so it resumes. It rewrites docs/guides/answers.md's table.
 """
 
 from __future__ import annotations
@@ -53,7 +53,7 @@ def main() -> None:
             (name, statistics.median(counts), f"{min(counts)}-{max(counts)}", f"{met}/{SEEDS}")
         )
     text = harness.table(["search", "median simulations", "range", "goals met"], rows)
-    harness.publish("answers.md", "reuse", text)
+    harness.publish("guides/answers.md", "reuse", text)
     print(text)
 
 

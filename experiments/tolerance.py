@@ -2,7 +2,8 @@
 
     python -m experiments.tolerance
 
-Searches and samples stay in experiments/runs, so it resumes. It rewrites docs/answers.md's table.
+Searches and samples stay in experiments/runs, so it resumes. It rewrites docs/guides/answers.md's
+table.
 """
 
 from __future__ import annotations
@@ -61,7 +62,7 @@ def main() -> None:
         "gap (points)",
         "centred, by surrogate",
     ]
-    harness.publish("answers.md", "tolerance", harness.table(header, rows))
+    harness.publish("guides/answers.md", "tolerance", harness.table(header, rows))
 
 
 if __name__ == "__main__":

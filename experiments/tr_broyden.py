@@ -2,7 +2,7 @@
 
 python -m experiments.tr_broyden                 # everything that is not stored yet
 python -m experiments.tr_broyden sweep --studies yagi6 --seeds 5
-python -m experiments.tr_broyden publish         # only rewrite docs/tr-broyden.md
+python -m experiments.tr_broyden publish         # only rewrite docs/methods/tr-broyden.md
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from experiments import harness
 from experiments.harness import Run
 from searchers.tr_broyden import TRBroyden
 
-PAGE = "tr-broyden.md"
+PAGE = "methods/tr-broyden.md"
 BUDGET = 1500
 #: The study, and the median simulations of SciPy's SLSQP on it (with searches met / run).
 SLSQP = {

@@ -15,7 +15,7 @@ import pytest
 import antray
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -31,7 +31,7 @@ def call(folder, *words, **environment):
 
 
 def test_the_first_study(tmp_path):
-    lines = "".join(blocks("first-study.md", "sh")).splitlines()
+    lines = "".join(blocks("guides/first-study.md", "sh")).splitlines()
     printed = [call(tmp_path, "-m", *shlex.split(line)) for line in lines]
     assert "Goals not met after 12" in printed[2]
     assert "Goals met" in printed[3]
@@ -41,7 +41,7 @@ def test_the_first_study(tmp_path):
 
 
 def test_the_python_examples(tmp_path):
-    examples = [*blocks("reference.md", "python"), *blocks("mlflow.md", "python")]
+    examples = [*blocks("reference/commands.md", "python"), *blocks("guides/mlflow.md", "python")]
     start = (
         "from antray.backends.tune.cluster import ray_session\nwith ray_session({'CPU': 1}, 2):\n"
     )
@@ -52,11 +52,11 @@ def test_the_python_examples(tmp_path):
 
 
 def test_the_plugins(tmp_path):
-    (tmp_path / "my_plugin.py").write_text("\n".join(blocks("extending.md", "python")))
+    (tmp_path / "my_plugin.py").write_text("\n".join(blocks("guides/extending.md", "python")))
     metadata = tmp_path / "my_plugin-1.dist-info"
     metadata.mkdir()
     (metadata / "METADATA").write_text("Name: my_plugin\nVersion: 1\n")
-    (entry_points,) = blocks("extending.md", "toml")
+    (entry_points,) = blocks("guides/extending.md", "toml")
     (metadata / "entry_points.txt").write_text(
         re.sub(r'project\.entry-points\.|"', "", entry_points)
     )
@@ -83,7 +83,7 @@ def test_the_cluster_page():
     ]
     if not (shutil.which("ip") and shutil.which("unshare")) or subprocess.call([*apart, "true"]):
         pytest.skip("network namespaces are not available")
-    head, *rest = blocks("cluster.md", "sh")
+    head, *rest = blocks("guides/cluster.md", "sh")
     address = 'HEAD=$(cut -d: -f1 "$RAY_TMPDIR/ray/ray_current_cluster")'
     script = "\n".join(["set -e", "ip link set lo up", head, address, *rest])
     with tempfile.TemporaryDirectory() as home:
@@ -104,8 +104,8 @@ def test_the_cluster_page():
 
 
 def test_the_study_files(write_study):
-    (study,) = blocks("study-file.md", "yaml")
-    resources, licences = blocks("cluster.md", "yaml")
+    (study,) = blocks("reference/study-file.md", "yaml")
+    resources, licences = blocks("guides/cluster.md", "yaml")
     text = study.replace("simulator:\n", resources) + licences
     loaded = antray.load_study(write_study(text, model_py="def simulate(design): ..."))
     assert (loaded.space.fixed, sorted(loaded.pools)) == ({"height": 1.6}, ["hpc", "solver"])

@@ -3,7 +3,7 @@
     python -m experiments.cluster.seats
 
 About ten minutes and 12 GB, on Linux. The figures come from the licence servers' own records of
-checkouts. It rewrites the table in docs/cluster.md.
+checkouts. It rewrites the table in docs/guides/cluster.md.
 """
 
 from __future__ import annotations
@@ -134,7 +134,7 @@ def main() -> None:
         ("failed designs in all", failed),
         ("private memory per worker, without the solver", f"{memory:.0f} MB"),
     ]
-    harness.publish("cluster.md", "seats", harness.table(["", "measured"], rows))
+    harness.publish("guides/cluster.md", "seats", harness.table(["", "measured"], rows))
     print(*rows, sep="\n")
 
 

@@ -3,7 +3,7 @@
     python -m experiments.cluster.width
 
 Simulations take 20 to 60 s of that clock and thinking takes none, so this shows only how much a
-searcher's stages make it wait. It rewrites the table in docs/cluster.md.
+searcher's stages make it wait. It rewrites the table in docs/guides/cluster.md.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ def main() -> None:
     names = sorted(entry_points("searchers"))
     row = ["seats kept busy", *(f"{busy_seats(name):.1f}" for name in names)]
     text = harness.table(["searcher", *(f"`{name}`" for name in names)], [row])
-    harness.publish("cluster.md", "width", text)
+    harness.publish("guides/cluster.md", "width", text)
     print(text)
 
 

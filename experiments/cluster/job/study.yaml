@@ -1,5 +1,5 @@
 # A job to try a cluster with: a solver that sleeps, on two stand-in licence servers.
-# docs/cluster.md has the commands.
+# docs/guides/cluster.md has the commands.
 name: sleeper
 variables:
   a: [0.8, 1.3]
