@@ -29,7 +29,7 @@ class ResponseAlgorithm(Algorithm):
     """Trust-region Bayesian optimisation through a model of the whole response.
 
     Curves are smooth in the design where goal values are kinked, so Gaussian processes predict the
-    curves and the goals are applied to their predictions. ``docs/response.md`` has the method.
+    curves and the goals are applied to their predictions. See ``docs/methods/response.md``.
     """
 
     name = "response"
