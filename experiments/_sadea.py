@@ -57,10 +57,10 @@ def saving(method: str, reference: str, study: str) -> str:
     """How many fewer simulations ``method`` needed than ``reference``, by their medians."""
     runs = [harness.stored(label, study) for label in (method, reference)]
     if not all(runs):
-        return "not run"
+        return ""
     ours, theirs = (harness.quantile(harness.costs(each), 0.5) for each in runs)
     if math.isinf(ours) or math.isinf(theirs):
-        return "a median is a miss"
+        return "not known"
     return f"{abs(1 - ours / theirs):.0%} {'fewer' if ours <= theirs else 'more'}"
 
 

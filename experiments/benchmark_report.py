@@ -12,9 +12,9 @@ from experiments import benchmark_speed
 from experiments.benchmark_peers import PEERS
 from experiments.harness import DOCS, Run, costs, publish, quantile, stored, table
 
-#: The medians of a rough prototype of ``response`` (9 seeds), which are the targets.
-PROTOTYPE = {"dualband": 29, "yagi6": 48, "skew6": 148, "yagi12": 128, "yagi23": 124}
-GOAL_STUDIES = (*PROTOTYPE, "loop", "helix", "basestation", "uwb", "patch")
+GOAL_STUDIES = (
+    "dualband", "yagi6", "skew6", "yagi12", "yagi23", "loop", "helix", "basestation", "uwb", "patch"
+)  # fmt: skip
 OPENEMS = ("uwb", "patch", "uwb-compact")
 PUBLISHED = ("sb-sadea", "tr-sadea", "tr-broyden", "pca-kriging")
 METHODS = ("response", *PUBLISHED, *PEERS)
@@ -40,36 +40,26 @@ def _count(runs: Sequence[Run], share: float) -> str:
     return f">{min(run.simulations for run in runs if run.met_at is None)}"
 
 
-def _failures(runs: Sequence[Run]) -> str:
-    return f"{sum(run.met_at is None for run in runs)}/{len(runs)}"
+def _met(runs: Sequence[Run]) -> str:
+    return f"{sum(run.met_at is not None for run in runs)}/{len(runs)}"
 
 
 def _summary(runs: Sequence[Run]) -> str:
-    return f"{_count(runs, 0.5)}, {_count(runs, 0.9)} ({_failures(runs)})" if runs else ""
+    return f"{_count(runs, 0.5)}, {_count(runs, 0.9)} ({_met(runs)})" if runs else ""
 
 
 def own_table() -> str:
-    """``response`` on each antenna, beside the prototype."""
-    rows, ratios = [], []
-    for study in GOAL_STUDIES:
-        if runs := stored("response", study):
-            median, tail = (quantile(costs(runs), share) for share in (0.5, 0.9))
-            against = ["", ""]
-            if study in PROTOTYPE:
-                ratios.append(median / PROTOTYPE[study])
-                against = [str(PROTOTYPE[study]), f"{ratios[-1]:.2f}"]
-            counts = [_count(runs, share) for share in (0.5, 0.9, 1)]
-            rows.append([f"`{study}`", *counts, _failures(runs), f"{tail / median:.1f}", *against])
-    header = ["study", "median", "90th percentile", "most", "failures", "90th / median"]
-    mean = math.prod(ratios) ** (1 / max(len(ratios), 1))
-    text = table([*header, "prototype's median", "ratio"], rows)
-    text += f"\n\nThe geometric mean of the {len(ratios)} ratios is {mean:.2f}."
+    """``response`` on each antenna."""
+    rows = [
+        [f"`{study}`", *(_count(runs, share) for share in (0.5, 0.9, 1)), _met(runs)]
+        for study in GOAL_STUDIES
+        if (runs := stored("response", study))
+    ]
+    text = table(["study", "median", "90th percentile", "most", "goals met"], rows)
     if runs := stored(WIDER, "dualband"):
-        ratio = quantile(costs(runs), 0.5) / PROTOTYPE["dualband"]
         text += (
-            f"\nOver {len(runs)} seeds, these included, `dualband` has a median of "
-            f"{_count(runs, 0.5)} (ratio {ratio:.2f}), a 90th percentile of {_count(runs, 0.9)} "
-            f"and {_failures(runs)} failures."
+            f"\n\nA median depends on the seeds. With {len(runs)} of them, `dualband` has a median "
+            f"of {_count(runs, 0.5)} and a 90th percentile of {_count(runs, 0.9)} ({_met(runs)})."
         )
     return text
 
@@ -100,9 +90,15 @@ def compact_table() -> str:
             small = f"{sum(size <= 0.133 for size in early)}/{len(runs)}"
             spent = f"{np.median([run.simulations for run in runs]):.0f}"
             sizes = [_size(early, 0.5), _size(early, 0.9), small, _size(last, 0.5), spent]
-            rows.append([f"`{method}`", *sizes, _failures(runs)])
-    header = ["method", "median at 200", "90th percentile", "at most 0.133", "median at the end"]
-    return table([*header, "simulations", "failures"], rows)
+            rows.append([f"`{method}`", *sizes, _met(runs)])
+    header = [
+        "method",
+        "median at 200",
+        "90th percentile",
+        "0.133 or less at 200",
+        "median at the end",
+    ]
+    return table([*header, "simulations", "goals met"], rows)
 
 
 def workers_table() -> str:
@@ -113,9 +109,9 @@ def workers_table() -> str:
             alone = quantile(costs(stored("response", study)), 0.5)
             wait = quantile([run.extra["waited"] if run.met_at else math.inf for run in runs], 0.5)
             figures = [f"{alone:.0f}", f"{wait:.1f}", f"{alone / wait:.1f}"]
-            rows.append([f"`{study}`", *figures, _count(runs, 0.5), _failures(runs)])
-    header = ["study", "wait with 1", f"wait with {WORKERS}", "times less"]
-    return table([*header, f"simulations with {WORKERS}", "failures"], rows)
+            rows.append([f"`{study}`", *figures, _count(runs, 0.5), _met(runs)])
+    header = ["study", "wait with 1", f"wait with {WORKERS}", "speed-up"]
+    return table([*header, f"simulations with {WORKERS}", "goals met"], rows)
 
 
 def _cost_of(run: Run, size: float) -> float:
@@ -134,7 +130,7 @@ def fidelity_table() -> str:
         paid = [[_cost_of(run, size) for run in runs] for runs in (both, fine)]
         medians = [quantile(values, 0.5) for values in paid]
         cells = [
-            f"{median:.1f} ({sum(map(math.isinf, values))}/{len(values)})"
+            f"{median:.1f} ({sum(map(math.isfinite, values))}/{len(values)})"
             for median, values in zip(medians, paid, strict=True)
         ]
         rows.append([f"{size:.1f} ({margin:.1%} over)", *cells, f"{medians[0] / medians[1]:.2f}"])

@@ -136,14 +136,14 @@ def costs(runs: Sequence[Run]) -> list[float]:
 
 
 def cell(runs: Sequence[Run]) -> str:
-    """``median (least-most; met/run)`` of the costs; ``>N`` stands for a miss at the budget."""
+    """``median (least to most; met/run)`` of the costs; ``>N`` stands for a miss at the budget."""
     if not runs:
-        return "not run"
+        return ""
     cap = min((run.budget for run in runs if run.met_at is None), default=0)
     values = [quantile(costs(runs), share) for share in (0.5, 0, 1)]
     median, least, most = (f">{cap}" if math.isinf(v) else f"{v:.0f}" for v in values)
     met = sum(run.met_at is not None for run in runs)
-    spread = f"{least}-{most}; " if least != most else ""
+    spread = f"{least} to {most}; " if least != most else ""
     return f"{median} ({spread}{met}/{len(runs)})"
 
 

@@ -87,11 +87,11 @@ def main() -> None:
             *(f"{x['whole']:.0f} ms" for x in (short, long)),
         ),
         (
-            f"the search's own pace over its last {WINDOW} designs",
+            f"the same without MLflow, over the last {WINDOW} designs",
             *(f"{x['late']:.0f} ms" for x in (short, long)),
         ),
         ("the driver's memory", *(f"{x['megabytes']:.0f} MB" for x in (short, long))),
-        ("designs a second at which the driver saturates (4 workers)", f"{wide['rate']:.0f}", ""),
+        ("the most designs a second, with 4 workers", f"{wide['rate']:.0f}", ""),
         ("`antray report`", "", f"{report:.1f} s, {size:.2f} MB"),
     ]
     text = harness.table(["", "500 designs", "5,000 designs"], rows)

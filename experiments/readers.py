@@ -114,21 +114,20 @@ def main() -> None:
     harness.RESULTS.mkdir(exist_ok=True)
     (harness.RESULTS / "readers.json").write_text(figures + "\n", encoding="utf-8")
     print(figures)
+    publish(seconds, added)
+
+
+def publish(seconds: dict[str, float], added: dict[str, float]) -> None:
+    """Write the two tables."""
     own = seconds["scikit-rf"]
-    rows = [["scikit-rf's `Touchstone`", f"{own:.2f} s", "", ""]] + [
-        [label, f"{seconds[key]:.2f} s", f"{seconds[key] / own:.2f}", MAX_RATIO]
+    rows = [["scikit-rf's `Touchstone`", f"{own:.2f} s", ""]] + [
+        [label, f"{seconds[key]:.2f} s", f"{seconds[key] / own:.2f}"]
         for key, label in (("read", "`read:`"), ("inspect", "`inspect`, before printing"))
     ]
-    header = ["reader", "CPU time", "times scikit-rf's", "target"]
+    header = ["reader", "CPU time", "as a share of scikit-rf's"]
     harness.publish("reference/result-files.md", "reading", harness.table(header, rows))
-    row = [f"{value:.0f} ms" for value in (added["cpu_ms"], added["wall_ms"], MAX_ADDED_MS)]
-    row.append(f"{added['load_average']:.1f}")
-    header = [
-        "added CPU time (mean)",
-        "added wall time (median)",
-        "target",
-        "machine's load average",
-    ]
+    row = [f"{added[key]:.0f} ms" for key in ("cpu_ms", "wall_ms")]
+    header = ["added CPU time (mean)", "added wall time (median)"]
     harness.publish("guides/solvers.md", "overhead", harness.table(header, [row]))
 
 

@@ -50,7 +50,7 @@ def main() -> None:
         counts = [result["simulations"] for result in results]
         met = sum(result["goals_met"] for result in results)
         rows.append(
-            (name, statistics.median(counts), f"{min(counts)}-{max(counts)}", f"{met}/{SEEDS}")
+            (name, statistics.median(counts), f"{min(counts)} to {max(counts)}", f"{met}/{SEEDS}")
         )
     text = harness.table(["search", "median simulations", "range", "goals met"], rows)
     harness.publish("guides/answers.md", "reuse", text)

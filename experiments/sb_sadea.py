@@ -48,7 +48,6 @@ def publish() -> None:
     parts = [
         harness.table(["method", "parts", *columns], counts),
         harness.table(["simulations of `sb-sadea`: the effect of", *columns], savings),
-        f"`sb-sadea` on `basestation`: {_sadea.cell('sb-sadea', 'basestation')}.",
     ]
     harness.publish(_sadea.PAGE, "sb-sadea", "\n\n".join(parts))
     _sadea.plot("sb-sadea", list(PAPER), STUDIES)

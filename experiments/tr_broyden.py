@@ -23,11 +23,7 @@ from searchers.tr_broyden import TRBroyden
 
 PAGE = "methods/tr-broyden.md"
 BUDGET = 1500
-#: The study, and the median simulations of SciPy's SLSQP on it (with searches met / run).
-SLSQP = {
-    "dualband": "1297 (4/7)", "yagi6": "155 (7/7)", "skew6": ">1500 (2/5)",
-    "yagi12": "450 (7/7)", "yagi23": "326 (5/5)",
-}  # fmt: skip
+STUDIES = ("dualband", "yagi6", "skew6", "yagi12", "yagi23")
 METHODS: dict[str, dict[str, Any]] = {
     "tr-broyden": {},
     "tr-broyden-reference": {"p": 0},
@@ -77,7 +73,7 @@ def sweep_label(task: str, p: int, refresh: bool) -> str:
 def spread(values: Sequence[float], digits: int) -> str:
     """``median (least to most)``."""
     median, least, most = (f"{q:.{digits}f}" for q in np.quantile(values, [0.5, 0, 1]))
-    return f"{median} ({least} to {most})"
+    return median if least == most else f"{median} ({least} to {most})"
 
 
 def sweep_table(study: str, task: str) -> str:
@@ -106,7 +102,7 @@ def sweep_table(study: str, task: str) -> str:
         rows.append([name, count, cost, saving, paper[0], result, loss, paper[1], level])
     quantity = "mean gain, dBi" if task == "gain" else "worst S11, dB"
     header = ["p", "runs", "simulations", "saving, %", "paper", quantity, "loss, dB", "paper"]
-    header.append("p = 0 is as good after")
+    header.append("p = 0 needs")
     return harness.table(header, rows) if rows else "Not run."
 
 
@@ -177,10 +173,10 @@ def publish_times() -> None:
 
 def publish() -> None:
     """Rewrite the page's tables and plots from what is stored."""
-    stored = {study: {m: harness.stored(m, study) for m in METHODS} for study in SLSQP}
-    rows = [[f"`{s}`", *map(harness.cell, runs.values()), SLSQP[s]] for s, runs in stored.items()]
-    header = ["study", "`tr-broyden`", "with `p: 0`", "SLSQP"]
-    harness.publish(PAGE, "goals", harness.table(header, rows))
+    stored = {study: {m: harness.stored(m, study) for m in METHODS} for study in STUDIES}
+    compared = {study: runs for study, runs in stored.items() if all(runs.values())}
+    rows = [[f"`{study}`", *map(harness.cell, runs.values())] for study, runs in compared.items()]
+    harness.publish(PAGE, "goals", harness.table(["study", "`tr-broyden`", "with `p: 0`"], rows))
     harness.plot_convergence("tr-broyden", {study: stored[study] for study in ("yagi6", "yagi12")})
     panels = {}
     for (study, task), sweep in SWEEPS.items():
@@ -201,7 +197,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parts = ["goals", "sweep", "times", "publish"]
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {parts}; default: all")
-    parser.add_argument("--studies", nargs="+", default=[*SLSQP, "uwb"])
+    parser.add_argument("--studies", nargs="+", default=[*STUDIES, "uwb"])
     parser.add_argument("--methods", nargs="+", choices=list(METHODS), default=list(METHODS))
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--budget", type=int, default=BUDGET)
@@ -210,7 +206,7 @@ def main() -> None:
         parser.error(f"unknown part '{min(unknown)}'. Choose from: {', '.join(parts)}.")
     chosen = options.parts or parts
     for seed in range(options.seeds):  # outermost, so that an interrupted table is even
-        for study in (s for s in SLSQP if s in options.studies and "goals" in chosen):
+        for study in (s for s in STUDIES if s in options.studies and "goals" in chosen):
             for label in options.methods:
                 method = harness.searcher("tr-broyden", **METHODS[label])
                 harness.measure(label, method, study, [seed], options.budget)

@@ -128,7 +128,7 @@ def main() -> None:
     rows = [
         (f"from the command to all {SEATS} seats in use", f"{ramp:.0f} s"),
         ("seat time used over the next two minutes", f"{use:.1%}"),
-        ("checkouts beyond the seats until then", refusals),
+        ("checkouts that a server refused in that time", refusals),
         (f"back at full width after a colleague returns {SEATS // 2} seats", f"{recovery:.1f} s"),
         ("shares of two searches, over 90 s", " and ".join(f"{share:.0%}" for share in shares)),
         ("failed designs in all", failed),
