@@ -11,8 +11,8 @@ from antray.errors import InputError, suggest
 from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError
 from envs.nec.deck import Deck, blaming
 from envs.nec.formula import folded
-from envs.nec.model import APPLIED_FIELD, Ground, Model, Source, find_segment, reference_impedance
-from envs.nec.settings import NecSettings, Port
+from envs.nec.model import APPLIED_FIELD, Antenna, Feed, Ground, find_segment, reference_impedance
+from envs.nec.settings import NecSettings, PortPlace
 
 
 def bound_deck(path: Path, variables: Sequence[str]) -> Deck:
@@ -104,7 +104,7 @@ def check_boresight(ground: Ground | None, settings: NecSettings, curves: Sequen
         )
 
 
-def port_sources(model: Model, settings: NecSettings) -> list[Source]:
+def port_sources(model: Antenna, settings: NecSettings) -> list[Feed]:
     """The model's sources in the order of the study's ports."""
     if isinstance(settings.ports, tuple):
         return _placed_sources(model, settings.ports)
@@ -170,9 +170,9 @@ def _unused(deck: Deck, slot: int) -> str:
     return f"{deck.path.name} never uses '{name}'. {suggest(name, free)}"
 
 
-def _placed_sources(model: Model, ports: Sequence[Port]) -> list[Source]:
+def _placed_sources(model: Antenna, ports: Sequence[PortPlace]) -> list[Feed]:
     cards = {source.segment: source for source in model.sources}
-    sources: dict[int, Source] = {}
+    sources: dict[int, Feed] = {}
     for index, port in enumerate(ports):
         try:
             segment = _port_segment(model, port)
@@ -180,7 +180,7 @@ def _placed_sources(model: Model, ports: Sequence[Port]) -> list[Source]:
                 raise CardError("an earlier port is on the same segment. Move one.")
         except CardError as error:
             raise InputError(f"port {index + 1}: {error.message}", key=("ports", index)) from None
-        sources[segment] = cards.get(segment, Source(APPLIED_FIELD, segment, 1, 0))
+        sources[segment] = cards.get(segment, Feed(APPLIED_FIELD, segment, 1, 0))
     for segment, source in cards.items():
         if segment not in sources:
             raise CardError(
@@ -190,7 +190,7 @@ def _placed_sources(model: Model, ports: Sequence[Port]) -> list[Source]:
     return list(sources.values())
 
 
-def _port_segment(model: Model, port: Port) -> int:
+def _port_segment(model: Antenna, port: PortPlace) -> int:
     if port.segment is not None:
         return find_segment(model.structure, port.tag, port.segment)
     fed = [s.segment for s in model.sources if model.structure.tags[s.segment] == port.tag]

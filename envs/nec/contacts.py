@@ -10,7 +10,7 @@ import numpy as np
 from antray.core import Array
 from envs.nec.geometry import JOINED, Structure
 from envs.nec.junctions import PARALLEL, Junctions
-from envs.nec.model import Model
+from envs.nec.model import Antenna
 
 CONTACTS_HINT = "If that is meant, give the simulator 'contacts: warn'."
 
@@ -25,7 +25,7 @@ class Contacts(NamedTuple):
     warnings: list[str]  #: of wires that only touch as they leave a junction
 
 
-def find_contacts(model: Model) -> Contacts:
+def find_contacts(model: Antenna) -> Contacts:
     """The first fault of the model's geometry, and its first narrow junction."""
     grounded = _ground_fault(model.structure) if model.ground else None
     return Contacts(grounded, []) if grounded else _crossing(model.structure)

@@ -48,7 +48,7 @@ class Definition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Template:
+class CardTemplate:
     """A card whose fields are still formulas."""
 
     name: str
@@ -191,7 +191,7 @@ class Deck:
         return self.symbols.behind(slot for slots in used for slot in slots)
 
     @cached_property
-    def counts(self) -> dict[str, Template]:
+    def counts(self) -> dict[str, CardTemplate]:
         """The variables that stand alone where a card takes a whole number, each with its card."""
         symbols, found = self.symbols, {}
         for template in self.templates:
@@ -225,7 +225,7 @@ class Deck:
         rows[first:first] = [f"SY {assignment}" for assignment in assignments.get(0, [])]
         return "\n".join(rows)
 
-    def _template(self, line: Line) -> Template:
+    def _template(self, line: Line) -> CardTemplate:
         fields = cards.split_fields(line, self.symbols.slots)
         positions = _POSITIONS.get(line.name, ())
         percent = frozenset(
@@ -242,7 +242,7 @@ class Deck:
                     "belongs. Write 0 for each field that is left out before it.",
                     line.number,
                 )
-        return Template(line.name, line.number, formulas, percent)
+        return CardTemplate(line.name, line.number, formulas, percent)
 
 
 def read_lines(path: Path) -> tuple[str, list[Line]]:

@@ -11,7 +11,7 @@ import numpy as np
 from antray.core import Array, SimulationError
 from envs.nec.contacts import buried_segment, degenerate_wire, find_contacts
 from envs.nec.geometry import Symmetry
-from envs.nec.model import APPLIED_FIELD, CURRENT_SOURCE, SLOPE_DISCONTINUITY, Model
+from envs.nec.model import APPLIED_FIELD, CURRENT_SOURCE, SLOPE_DISCONTINUITY, Antenna
 
 # NEC reads 0 V as 1 V. This shorts a source, and still has NEC report its current.
 _SHORTED = 1e-18
@@ -24,7 +24,7 @@ class Engine:
     The matrix is filled and factored once per frequency, however often the drive changes.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Antenna) -> None:
         import PyNEC
 
         self.model = model

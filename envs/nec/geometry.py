@@ -90,9 +90,9 @@ def build_structure(cards: Sequence[Card]) -> Structure:
     A left-handed helix starts on the y axis in NEC-2, but on the x axis in xnec2c and PyNEC.
     NEC-2's reading holds unless the other joins more wires.
     """
-    structure = _build(cards, _Builder())
+    structure = _build(cards, _Wires())
     if any(card.name == "GH" and card.fields[3] < 0 for card in cards):
-        return max(structure, _build(cards, _Builder(left_helix_on_x=True)), key=_count_joints)
+        return max(structure, _build(cards, _Wires(left_helix_on_x=True)), key=_count_joints)
     return structure
 
 
@@ -103,7 +103,7 @@ def _count_joints(structure: Structure) -> int:
     return int(ends.count_neighbors(ends, JOINED * structure.lengths.min()))
 
 
-def _build(cards: Sequence[Card], builder: _Builder) -> Structure:
+def _build(cards: Sequence[Card], builder: _Wires) -> Structure:
     actions = {
         "GW": builder.straight, "GA": builder.arc, "GH": builder.helix, "GM": builder.move,
         "GR": builder.repeat, "GX": builder.mirror, "GS": builder.scale,
@@ -125,7 +125,7 @@ def _build(cards: Sequence[Card], builder: _Builder) -> Structure:
 
 
 @dataclass
-class _Builder:
+class _Wires:
     left_helix_on_x: bool = False
     wires: list[Wire] = field(default_factory=list)
     symmetry: Symmetry | None = None

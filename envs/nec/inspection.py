@@ -13,7 +13,7 @@ from envs.nec.cards import NO_SOURCE, Line
 from envs.nec.contacts import CONTACTS_HINT, find_contacts
 from envs.nec.deck import MAX_BYTES, Deck, Symbols, read_lines
 from envs.nec.engine import Engine
-from envs.nec.model import DEFAULT_HZ, Model, build_model
+from envs.nec.model import DEFAULT_HZ, Antenna, build_model
 from envs.nec.responses import drive_feed
 from envs.nec.review import segment_warnings
 
@@ -76,7 +76,7 @@ def _readable_symbols(lines: list[Line]) -> dict[str, float]:
     return {}
 
 
-def _description(model: Model, frequency_hz: list[float]) -> dict[str, Any]:
+def _description(model: Antenna, frequency_hz: list[float]) -> dict[str, Any]:
     tags = model.structure.tags
     return {
         "segments": len(tags),
@@ -88,7 +88,7 @@ def _description(model: Model, frequency_hz: list[float]) -> dict[str, Any]:
     } | ({"reference_impedance_ohm": model.impedance} if model.impedance else {})
 
 
-def _doubts(model: Model, lines: list[Line]) -> list[str]:
+def _doubts(model: Antenna, lines: list[Line]) -> list[str]:
     doubts = []
     if lines[-1].name != "EN":
         doubts.append("The deck has no EN card. Check that the file is complete.")

@@ -26,7 +26,7 @@ _LISTS = {"EX": "source", "LD": "load", "TL": "line or network", "NT": "line or 
 _ASIDE = ("PT", "PQ")
 
 
-class Source(NamedTuple):
+class Feed(NamedTuple):
     """An ``EX`` card. Segments are indices into the structure's arrays."""
 
     kind: int
@@ -67,11 +67,11 @@ class Ground(NamedTuple):
 
 
 @dataclass(eq=False)
-class Model:
+class Antenna:
     """All that the solver is told."""
 
     structure: Structure
-    sources: list[Source] = field(default_factory=list)
+    sources: list[Feed] = field(default_factory=list)
     loads: list[Load] = field(default_factory=list)
     networks: list[Network] = field(default_factory=list)
     ground: Ground | None = None
@@ -83,7 +83,7 @@ class Model:
     warnings: list[str] = field(default_factory=list)  #: where NEC-2 reads the cards otherwise
 
 
-def build_model(cards: Sequence[Card], default_hz: float = DEFAULT_HZ) -> Model:
+def build_model(cards: Sequence[Card], default_hz: float = DEFAULT_HZ) -> Antenna:
     """The model of a deck's cards; ``CardError`` for the first that cannot be honoured.
 
     A trap has its Q at the first ``FR`` frequency, or without one at ``default_hz``.
@@ -91,7 +91,7 @@ def build_model(cards: Sequence[Card], default_hz: float = DEFAULT_HZ) -> Model:
     impedance = reference_impedance(cards)
     cards = [card for card in cards if card.name != "Z0"]
     end = _end_of_geometry(cards)
-    model = Model(build_structure(cards[:end]), impedance=impedance)
+    model = Antenna(build_structure(cards[:end]), impedance=impedance)
     program = cards[end + 1 :]
     _refuse_second_run(program)
     model.warnings = _dropped_cards(program)
@@ -143,7 +143,7 @@ def _tagged(structure: Structure, tag: float) -> Array:
     return segments
 
 
-def _segment(model: Model, card: Card, tag_field: int, number_field: int) -> int:
+def _segment(model: Antenna, card: Card, tag_field: int, number_field: int) -> int:
     tag, number = card.fields[tag_field], card.fields[number_field]
     try:
         return find_segment(model.structure, tag, number, number_field in card.percent)
@@ -198,7 +198,7 @@ def _dropped_cards(program: Sequence[Card]) -> list[str]:
     return list(warnings.values())
 
 
-def _add_source(model: Model, card: Card) -> None:
+def _add_source(model: Antenna, card: Card) -> None:
     kind = int(card.fields[0])
     if kind not in (APPLIED_FIELD, SLOPE_DISCONTINUITY, CURRENT_SOURCE):
         raise card.error(f"type {kind} is no feed on a wire. Use a voltage source, 'EX 0'.")
@@ -209,10 +209,10 @@ def _add_source(model: Model, card: Card) -> None:
                 f"line {other.line} already feeds this segment. Keep one source.", 2, counted=True
             )
     amplitude = complex(*card.fields[4:6])
-    model.sources.append(Source(kind, segment, amplitude or 1, card.line))  # NEC reads 0 V as 1 V
+    model.sources.append(Feed(kind, segment, amplitude or 1, card.line))  # NEC reads 0 V as 1 V
 
 
-def _add_load(model: Model, card: Card, trap_hz: float) -> None:
+def _add_load(model: Antenna, card: Card, trap_hz: float) -> None:
     kind, tag, first, last = (int(value) for value in card.fields[:4])
     values = card.fields[4:7]
     if kind == -1:
@@ -281,7 +281,7 @@ def _insulation(card: Card, segments: Array, structure: Structure) -> list[Load]
     return loads
 
 
-def _add_network(model: Model, card: Card) -> None:
+def _add_network(model: Antenna, card: Card) -> None:
     if card.fields[1] == -1:
         model.networks.clear()
         return
@@ -338,7 +338,7 @@ def _near_ground(card: Card) -> Ground | None:
     return Ground(kind, radials, values, second)
 
 
-def _ground_contact(model: Model, end: Card, program: Sequence[Card]) -> int:
+def _ground_contact(model: Antenna, end: Card, program: Sequence[Card]) -> int:
     flag = int(end.fields[0])
     if flag not in (-1, 0, 1):
         raise end.error("write 0 for free space, or 1 to connect wires to the ground.")

@@ -1,76 +1,18 @@
-"""Far-field responses of one drive at one frequency. Angles are NEC's theta and phi, in degrees."""
+"""The far field of NEC's currents."""
 
 from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from antray.core import Array, Curve, SimulationError
+from antray.core import Array, SimulationError
+from envs.far_field.pattern import LIGHT_SPEED, PER_VOLT, Direction, Pattern
 from envs.nec.engine import Engine
 
-LIGHT_SPEED = 299_792_458.0
-DEFAULT_PLANE = "azimuth"
-#: The axial ratio of linear polarisation and the level of a lobe that does not exist, in dB.
-CEILING_DB = 60.0
 
-_FREE_SPACE_OHMS = 376.730313
-_LEAST_GAIN = 1e-12
-_NEAR_AXIS = 5.0  # degrees from the z axis within which a cone is no useful cut
-_COMPONENTS = {
-    "theta": (1, 0), "phi": (0, 1),
-    "rhcp": (0.5**0.5, 1j * 0.5**0.5), "lhcp": (0.5**0.5, -1j * 0.5**0.5),
-}  # fmt: skip
-
-Direction = tuple[float, float]
-
-
-class Cut(NamedTuple):
-    """Total gain in dBi at even steps round a full circle, and the sample nearest boresight."""
-
-    gain_dbi: Array
-    start: int
-
-    @property
-    def step(self) -> float:
-        """Degrees between samples."""
-        return 360 / len(self.gain_dbi)
-
-    def beamwidth(self) -> float:
-        """The width of the main lobe 3 dB below its top; 360 if it never falls that far."""
-        gain = self._from_main_lobe()
-        power = 10 ** ((gain - _lobe_top(gain, 0) + 3) / 10)  # nearly straight where it passes 1
-        if power.min() >= 1:
-            return 360.0
-        width = 0.0
-        for side in (power, np.roll(power[::-1], 1)):
-            last = int(np.argmax(side < 1)) - 1
-            at_horizon = side[last + 1] < 1e-6
-            width += last + (0 if at_horizon else (side[last] - 1) / (side[last] - side[last + 1]))
-        return float(width * self.step)
-
-    def sidelobe(self) -> float:
-        """How many dB the highest other lobe, the back lobe included, lies below the main one."""
-        gain = self._from_main_lobe()
-        if np.ptp(gain) < 1e-6:
-            return CEILING_DB
-        lobes = np.flatnonzero((gain > np.roll(gain, 1)) & (gain >= np.roll(gain, -1)))
-        others = [_lobe_top(gain, i) for i in lobes.tolist() if 1 < i < len(gain) - 1]
-        return min(CEILING_DB, _lobe_top(gain, 0) - max(others, default=-math.inf))
-
-    def _from_main_lobe(self) -> Array:
-        """The gain, rotated to begin at the top of the lobe that boresight lies in."""
-        gain, top = self.gain_dbi, self.start
-        while True:
-            higher = max((top - 1) % len(gain), (top + 1) % len(gain), key=gain.__getitem__)
-            if gain[higher] <= gain[top]:
-                return np.roll(gain, -top)
-            top = higher
-
-
-class Pattern:
+class NecPattern(Pattern):
     """The far field of the engine's present drive, relative to the power that it accepts."""
 
     def __init__(self, engine: Engine, power: float, boresight: Direction | None) -> None:
@@ -78,60 +20,16 @@ class Pattern:
             raise SimulationError(
                 "the feed's resistance is not positive, so NEC's solution is not physical"
             )
-        self._engine, self._boresight = engine, boresight
-        self._scale = math.sqrt(2 * math.pi / (_FREE_SPACE_OHMS * power))
-        self._grounded = engine.model.ground is not None
-        self._cuts: dict[str, Cut] = {}
+        super().__init__(boresight, engine.model.ground is not None)
+        self._engine, self._scale = engine, PER_VOLT / math.sqrt(power)
 
-    def value(self, curve: Curve) -> float:
-        """A gain, the front-to-back ratio, the axial ratio, a beamwidth or a sidelobe level."""
-        if curve.response == "gain" and curve.polarisation and self._boresight is None:
-            return self._peak(curve.polarisation)[0]
-        if curve.response == "gain":
-            return float(_gain_dbi(self._ahead, curve.polarisation))
-        if curve.response == "front_to_back":
-            theta, phi = self.direction
-            behind = self._towards(theta if self._grounded else 180 - theta, phi + 180)
-            return float(_gain_dbi(self._ahead) - _gain_dbi(behind))
-        if curve.response == "axial_ratio":
-            right, left = (abs(np.dot(_COMPONENTS[hand], self._ahead)) for hand in ("rhcp", "lhcp"))
-            minor = abs(right - left)
-            return min(CEILING_DB, 20 * math.log10((right + left) / minor)) if minor else CEILING_DB
-        cut = self.cut(curve.plane or DEFAULT_PLANE)
-        return cut.beamwidth() if curve.response == "beamwidth" else cut.sidelobe()
+    def _field(self, theta: Array, phi: Array) -> Array:
+        return self._scale * self._engine.field(theta, phi)
 
-    @cached_property
-    def direction(self) -> Direction:
-        """Boresight, or else the direction of the highest total gain."""
-        return self._boresight or self._peak(None)[1]
-
-    def cut(self, plane: str, coarsest: float = 3.0) -> Cut:
-        """The ``azimuth`` cut over phi, or the ``elevation`` cut over theta, through boresight.
-
-        Along the z axis, where phi sweeps nothing, azimuth is the plane across the elevation cut.
-        """
-        if plane not in self._cuts:
-            theta, phi = self.direction
-            step = self._step(8, coarsest)
-            angles = np.arange(round(360 / step)) * step
-            if plane == "azimuth" and _NEAR_AXIS < theta < 180 - _NEAR_AXIS:
-                gain, start = _gain_dbi(self._field(np.array([theta]), angles))[0], phi
-            else:
-                gain, start = self._vertical(angles, phi + 90 * (plane == "azimuth")), theta
-            self._cuts[plane] = Cut(gain, round(start / step) % len(angles))
-        return self._cuts[plane]
-
-    def radiated_fraction(self) -> float:
-        """The gain averaged over the sphere: the share of the power that reaches the far field."""
-        step = self._step(3, 5.0)
-        theta = np.arange(step / 2, 90 if self._grounded else 180, step)
-        gain = np.sum(np.abs(self._field(theta, self._round_the_axis())) ** 2, axis=0)
-        rings = np.sin(np.radians(theta)) * math.sin(math.radians(step / 2))
-        return float(gain.mean(axis=1) @ rings)
-
-    @cached_property
-    def _ahead(self) -> Array:
-        return self._towards(*self.direction)
+    def _step(self, per_lobe: int, coarsest: float, axes: int = 3) -> float:
+        size = np.linalg.norm(self._extent[:axes])
+        samples = max(90 / coarsest, per_lobe * size * math.pi / 2)
+        return 90 / math.ceil(min(samples, 45 * per_lobe))
 
     @cached_property
     def _extent(self) -> Array:
@@ -143,88 +41,3 @@ class Pattern:
         if self._grounded:
             extent[2] = 2 * points[:, 2].max()  # with the image
         return np.asarray(extent * self._engine.frequency_hz / LIGHT_SPEED)
-
-    @cached_property
-    def _sky(self) -> tuple[Array, Array, Array]:
-        """Theta, phi and the field on a grid that misses no lobe."""
-        step, last = self._step(3, 10.0), 90 if self._grounded else 180
-        theta, phi = np.linspace(0, last, round(last / step) + 1), self._round_the_axis()
-        return theta, phi, self._field(theta, phi)
-
-    def _towards(self, theta: float, phi: float) -> Array:
-        return self._field(np.array([theta]), np.array([phi]))[:, 0, 0]
-
-    def _field(self, theta: Array, phi: Array) -> Array:
-        """``(2, T, P)``, scaled so that the squared magnitude is the gain."""
-        return self._scale * self._engine.field(theta, phi)
-
-    def _vertical(self, theta: Array, phi: float) -> Array:
-        if not self._grounded:
-            return _gain_dbi(self._field(theta, np.array([phi])))[:, 0]
-        quarter = len(theta) // 4
-        field = np.zeros((2, len(theta)), dtype=complex)
-        sky = self._field(theta[: 2 * quarter + 1] - 90, np.array([phi]))
-        field[:, : 2 * quarter + 1] = sky[:, :, 0]
-        return np.roll(_gain_dbi(field), -quarter)
-
-    def _round_the_axis(self) -> Array:
-        step = self._step(3, 10.0, axes=2)
-        return np.arange(round(360 / step)) * step
-
-    def _step(self, per_lobe: int, coarsest: float, axes: int = 3) -> float:
-        """A divisor of 90 degrees that samples the narrowest possible lobe this often."""
-        size = np.linalg.norm(self._extent[:axes])
-        samples = max(90 / coarsest, per_lobe * size * math.pi / 2)
-        return 90 / math.ceil(min(samples, 45 * per_lobe))
-
-    def _peak(self, polarisation: str | None) -> tuple[float, Direction]:
-        """The highest gain: the best few lobes of the coarse grid, each followed to its top."""
-        theta, phi, field = self._sky
-        gain = _gain_dbi(field, polarisation)
-        padded = np.pad(gain, ((1, 1), (0, 0)), constant_values=-np.inf)
-        around = [padded[:-2], padded[2:], np.roll(gain, 1, axis=1), np.roll(gain, -1, axis=1)]
-        rows, columns = np.nonzero(
-            (gain >= np.max(around, axis=0) - 1e-9) & (gain > gain.max() - 2)
-        )
-        # Mirror images and rings of one lobe have the same gain, and only one needs following.
-        _, distinct = np.unique(-gain[rows, columns].round(6), return_index=True)
-        steps = np.array([theta[1], phi[1]])
-        tops = [
-            self._climb((theta[rows[i]], phi[columns[i]]), steps, polarisation)
-            for i in distinct[:4]
-        ]
-        return max(tops, key=lambda top: top[0])
-
-    def _climb(
-        self, start: Direction, steps: Array, polarisation: str | None
-    ) -> tuple[float, Direction]:
-        (theta, phi), offsets = start, np.linspace(-1, 1, 5)
-        for level in range(6):
-            reach = steps / 2.5**level
-            if theta < steps[0] / 2 or theta > 180 - steps[0] / 2:
-                reach[1] = 144 / 2**level  # at a pole, any phi may lead uphill
-            low = max(theta - reach[0], 0)
-            thetas = np.linspace(low, min(theta + reach[0], 90 if self._grounded else 180), 5)
-            phis = phi + reach[1] * offsets
-            gain = _gain_dbi(self._field(thetas, phis), polarisation)
-            nearest = gain - 1e-9 * np.abs(offsets)  # of equal gains, stay at this phi
-            row, column = np.unravel_index(np.argmax(nearest), gain.shape)
-            theta, phi = float(thetas[row]), float(phis[column])
-        return float(gain[row, column]), (theta, phi % 360)
-
-
-def _gain_dbi(field: Array, polarisation: str | None = None) -> Array:
-    if polarisation is None:
-        gain = np.abs(field[0]) ** 2 + np.abs(field[1]) ** 2
-    else:
-        along_theta, along_phi = _COMPONENTS[polarisation]
-        gain = np.abs(along_theta * field[0] + along_phi * field[1]) ** 2
-    return np.asarray(10 * np.log10(np.maximum(gain, _LEAST_GAIN)))
-
-
-def _lobe_top(gain: Array, index: int) -> float:
-    """The top of the parabola through a local maximum and its neighbours."""
-    before, top, after = gain[index - 1], gain[index], gain[(index + 1) % len(gain)]
-    bend = 2 * top - before - after
-    smooth = 0 < bend < 6  # not so at the horizon, where the pattern ends
-    return float(top + (after - before) ** 2 / (8 * bend) if smooth else top)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, Curve, Response, s_name
+from envs.far_field.pattern import Direction, Pattern
 from envs.nec.engine import Engine
-from envs.nec.model import Load, Model
-from envs.nec.pattern import Direction, Pattern
+from envs.nec.model import Antenna, Load
+from envs.nec.pattern import NecPattern
 
 _PERMEABILITY = 4e-7 * math.pi
 
@@ -36,7 +37,7 @@ class Drive:
     power: float  #: accepted by the driven port, in watts
 
 
-def solve(model: Model, request: Request, frequency_hz: Array) -> Response:
+def solve(model: Antenna, request: Request, frequency_hz: Array) -> Response:
     """The S-parameters and the requested far-field curves."""
     engine = Engine(model)
     rows = [_solve_at(engine, request, float(frequency)) for frequency in frequency_hz]
@@ -109,7 +110,7 @@ def _far_field(
 ) -> dict[str, float]:
     if not curves:
         return {}
-    pattern = Pattern(engine, drive.power, boresight)
+    pattern = NecPattern(engine, drive.power, boresight)
     return {
         curve.name: _efficiency(engine, drive, pattern)
         if curve.response == "efficiency"
@@ -126,7 +127,7 @@ def _efficiency(engine: Engine, drive: Drive, pattern: Pattern) -> float:
     return min(max(fraction, 0.0), 1.0)
 
 
-def _load_impedance(model: Model, load: Load, frequency_hz: float) -> Array:
+def _load_impedance(model: Antenna, load: Load, frequency_hz: float) -> Array:
     """The impedance that a load puts into each of its segments."""
     omega = 2 * math.pi * frequency_hz
     lengths = model.structure.lengths[load.segments]

@@ -10,10 +10,11 @@ import numpy as np
 from antray.core import Array, Picture, Response, SimulationError, decibels, is_s_parameter
 from antray.core.quantities import quantity_of
 from antray.core.units import format_band
+from envs.far_field.pattern import LIGHT_SPEED
 from envs.nec.engine import Engine
 from envs.nec.geometry import MAX_SEGMENTS, Structure
-from envs.nec.model import PERFECT, SLOPE_DISCONTINUITY, Ground, Load, Model
-from envs.nec.pattern import LIGHT_SPEED, Pattern
+from envs.nec.model import PERFECT, SLOPE_DISCONTINUITY, Antenna, Ground, Load
+from envs.nec.pattern import NecPattern
 from envs.nec.responses import Drive, Request, budget_efficiency, drive_feed, drive_port, solve
 
 # Segment lengths that NEC-2 solves well, after the modelling guidelines of its User's Guide.
@@ -24,7 +25,7 @@ AVERAGE_GAIN_TOLERANCE = 0.05
 _MOST_FREQUENCIES = 11
 
 
-def review(model: Model, request: Request, frequency_hz: Array) -> list[str]:
+def review(model: Antenna, request: Request, frequency_hz: Array) -> list[str]:
     """Warnings from the segments' lengths, the average-gain test and a run with finer segments."""
     warnings = segment_warnings(model, frequency_hz)
     for name, check in (("average-gain test", _average_gain), ("finer run", _convergence)):
@@ -35,7 +36,7 @@ def review(model: Model, request: Request, frequency_hz: Array) -> list[str]:
     return warnings
 
 
-def segment_warnings(model: Model, frequency_hz: Array) -> list[str]:
+def segment_warnings(model: Antenna, frequency_hz: Array) -> list[str]:
     """A sentence for each guideline on the length of segments that the model breaks."""
     structure = model.structure
     lengths, warnings = structure.lengths, []
@@ -55,7 +56,7 @@ def segment_warnings(model: Model, frequency_hz: Array) -> list[str]:
     return warnings
 
 
-def refined(model: Model) -> Model:
+def refined(model: Antenna) -> Antenna:
     """The model with its segments cut in three, which keeps every feed and load in its place.
 
     A wire stays as it is if its new segments would be too short for its radius.
@@ -94,12 +95,12 @@ def refined(model: Model) -> Model:
     )
 
 
-def draw(model: Model, request: Request, frequency_hz: Array) -> Picture:
+def draw(model: Antenna, request: Request, frequency_hz: Array) -> Picture:
     """The wires, the feeds, and both cuts of the first port's pattern at the middle frequency."""
     frequency = float(frequency_hz[len(frequency_hz) // 2])
     engine = Engine(model)
     engine.tune(frequency)
-    pattern = Pattern(engine, _drive(engine, request, 1).power, request.boresight)
+    pattern = NecPattern(engine, _drive(engine, request, 1).power, request.boresight)
     cuts = []
     for plane in ("azimuth", "elevation"):
         cut = pattern.cut(plane, coarsest=1.0)
@@ -124,7 +125,7 @@ def _spread(frequency_hz: Array, count: int) -> Array:
     return np.asarray(frequency_hz[chosen])
 
 
-def _average_gain(model: Model, request: Request, frequency_hz: Array) -> list[str]:
+def _average_gain(model: Antenna, request: Request, frequency_hz: Array) -> list[str]:
     """The power in the far field must be what the feed delivers, less what the losses take."""
     engine = Engine(replace(model, ground=model.ground and Ground(PERFECT)))
     found = []
@@ -132,7 +133,7 @@ def _average_gain(model: Model, request: Request, frequency_hz: Array) -> list[s
         engine.tune(frequency)
         for port in range(1, len(model.sources) + 1 if request.separate_ports else 2):
             drive = _drive(engine, request, port)
-            radiated = Pattern(engine, drive.power, None).radiated_fraction()
+            radiated = NecPattern(engine, drive.power, None).radiated_fraction()
             found.append((radiated / max(budget_efficiency(engine, drive), 1e-12), frequency))
     ratio, frequency = max(found, key=lambda pair: abs(pair[0] - 1))
     if abs(ratio - 1) <= AVERAGE_GAIN_TOLERANCE:
@@ -145,7 +146,7 @@ def _average_gain(model: Model, request: Request, frequency_hz: Array) -> list[s
     ]
 
 
-def _convergence(model: Model, request: Request, frequency_hz: Array) -> list[str]:
+def _convergence(model: Antenna, request: Request, frequency_hz: Array) -> list[str]:
     finer = refined(model)
     before, after = len(model.structure.tags), len(finer.structure.tags)
     if after == before:

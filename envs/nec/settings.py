@@ -8,29 +8,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from antray.core import Settings, SimulatorSettings
-from antray.core.settings import Lowercase, quantity
+from antray.core.settings import Lowercase
+from envs.far_field.pattern import Boresight
 
 MAX_PORTS = 64
 
-Angle = Annotated[float, quantity({"deg": 1, "°": 1})]
 
-
-class Boresight(Settings):
-    """The direction in which the antenna should radiate."""
-
-    theta: Angle = Field(ge=0, le=180)
-    """Degrees down from the z axis: 90 is the horizon."""
-    phi: Angle = Field(0, ge=-360, le=360)
-    """Degrees from the x axis towards the y axis."""
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        if isinstance(value, list | tuple) and len(value) == 2:
-            return {"theta": value[0], "phi": value[1]}
-        return value
-
-
-class Port(Settings):
+class PortPlace(Settings):
     """Where a port is: a tag, `[tag, segment]`, or these keys."""
 
     tag: int = Field(ge=0)
@@ -41,7 +25,7 @@ class Port(Settings):
     def expand(cls, value: Any) -> Any:
         if isinstance(value, list | tuple) and len(value) == 2:
             return {"tag": value[0], "segment": value[1]}
-        return value if isinstance(value, Mapping | Port) else {"tag": value}
+        return value if isinstance(value, Mapping | PortPlace) else {"tag": value}
 
 
 class NecSettings(SimulatorSettings):
@@ -51,7 +35,7 @@ class NecSettings(SimulatorSettings):
     """The deck's path. The study's variables replace its SY symbols of the same names."""
     boresight: Boresight | None = None
     """Where far-field responses are taken. Without it: at the peak of the pattern."""
-    ports: tuple[Port, ...] | int | None = None
+    ports: tuple[PortPlace, ...] | int | None = None
     """The number of EX cards, to make each a port; or a list of the ports' places. Without it,
     all EX cards are one phased feed."""
     contacts: Annotated[Literal["fail", "warn"], Lowercase] = "fail"
@@ -59,7 +43,7 @@ class NecSettings(SimulatorSettings):
 
     @field_validator("ports", mode="before")
     @classmethod
-    def _count_or_places(cls, value: Any) -> tuple[Port, ...] | int | None:
+    def _count_or_places(cls, value: Any) -> tuple[PortPlace, ...] | int | None:
         listed = isinstance(value, list | tuple)
         count = len(value) if listed else value
         if value is not None and not (type(count) is int and 1 <= count <= MAX_PORTS):
@@ -67,7 +51,7 @@ class NecSettings(SimulatorSettings):
                 f"write the number of EX cards, from 1 to {MAX_PORTS}, or a list such as "
                 "[{tag: 1, segment: 5}, {tag: 2, segment: 5}]."
             )
-        return tuple(Port.parse(place) for place in value) if listed else count
+        return tuple(PortPlace.parse(place) for place in value) if listed else count
 
     @property
     def port_count(self) -> int:

@@ -26,7 +26,7 @@ from antray.core.response import gaps, merge_frequencies
 from envs.nec import binding
 from envs.nec.cards import CardError
 from envs.nec.contacts import CONTACTS_HINT, degenerate_wire, find_contacts
-from envs.nec.model import DEFAULT_HZ, Model, build_model
+from envs.nec.model import DEFAULT_HZ, Antenna, build_model
 from envs.nec.responses import Request, solve
 from envs.nec.review import draw, review
 from envs.nec.settings import NecSettings
@@ -51,7 +51,7 @@ class NecSimulator(Simulator):
         self._request = Request(
             settings.impedance,
             separate_ports=settings.port_count > 1,
-            boresight=(aim.theta, aim.phi) if aim else None,
+            boresight=aim.direction if aim else None,
             curves=self._far_field_curves(grounded=ground is not None),
         )
 
@@ -92,7 +92,7 @@ class NecSimulator(Simulator):
                 curves += [Curve("front_to_back", port) for port in ports]
         return tuple(dict.fromkeys(curves))
 
-    def _frequencies(self, model: Model) -> Array:
+    def _frequencies(self, model: Antenna) -> Array:
         """The study's frequencies or else the deck's, and the bands' ends that lie among them."""
         if (declared := self.frequency_hz) is not None:
             return declared
@@ -104,7 +104,7 @@ class NecSimulator(Simulator):
             ends = ends[(ends <= low) | (ends >= high)]
         return merge_frequencies([grid, ends])
 
-    def _model(self, design: Design) -> Model:
+    def _model(self, design: Design) -> Antenna:
         """A fault of this design is a ``SimulationError``; one of all is an ``InputError``."""
         grid = self.settings.frequency_hz
         try:
@@ -117,7 +117,7 @@ class NecSimulator(Simulator):
             raise located from None
         return model
 
-    def _sound_model(self, design: Design) -> Model:
+    def _sound_model(self, design: Design) -> Antenna:
         binding.check_design(self._deck, design)
         model = self._model(design)
         fault, warnings = find_contacts(model)

@@ -9,13 +9,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from antray.core import InputError
+from envs.far_field.pattern import LIGHT_SPEED
 from envs.nec.binding import overwritten
 from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError, integer_fields
 from envs.nec.contacts import find_contacts
 from envs.nec.deck import Deck, blaming
 from envs.nec.formula import CONSTANTS, Formula, folded
 from envs.nec.model import INSULATION, build_model, card_frequencies
-from envs.nec.pattern import LIGHT_SPEED
 
 MAX_VARIABLES = 200
 MAX_POINTS = 11

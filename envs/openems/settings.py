@@ -7,26 +7,17 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field, JsonValue, model_validator
 
-from antray.core import Array, InputError, Number, Settings, SimulatorSettings
+from antray.core import Array, InputError, Number, SimulatorSettings
 from antray.core.response import merge_frequencies
 from antray.core.settings import quantity
 from antray.core.simulator import Sweep
+from envs.far_field.pattern import Boresight
 
 MAX_FAR_FIELD_FREQUENCIES = 201
 #: The longest window, in periods of the highest frequency. More is a slip of the unit.
 MAX_PERIODS = 100_000
 
-Degrees = Annotated[float, quantity({"deg": 1, "°": 1})]
 _SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1}
-
-
-class Boresight(Settings):
-    """A direction, in degrees."""
-
-    theta: Degrees = Field(ge=0, le=180)
-    """From the z axis."""
-    phi: Degrees = Field(0, ge=-360, le=360)
-    """From the x axis towards y."""
 
 
 class OpenEMSSettings(SimulatorSettings):

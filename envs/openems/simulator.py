@@ -30,7 +30,8 @@ from antray.core.quantities import FAR_FIELD, quantity_of
 from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
 from antray.core.units import format_band
 from antray.errors import NodeError, suggest
-from envs.openems import far_field
+from envs.far_field.pattern import PER_VOLT
+from envs.openems.far_field import GridPattern, grids_for
 from envs.openems.interpreter import INSTALL, environment, find_interpreter
 from envs.openems.ports import Signals
 from envs.openems.settings import MAX_FAR_FIELD_FREQUENCIES, OpenEMSSettings
@@ -73,7 +74,8 @@ class OpenEMSSimulator(Simulator):
         settings = self.settings
         ports = sorted({curve.port for curve in self._far})
         wanted = {port: [curve for curve in self._far if curve.port == port] for port in ports}
-        grids = {port: far_field.grids_for(wanted[port], settings.boresight) for port in ports}
+        aim = settings.boresight.direction if settings.boresight else None
+        grids = {port: grids_for(wanted[port], aim) for port in ports}
         arrays = self._run(design, folder, far_field=grids)
         signals = Signals(arrays, settings.impedance, settings.window)
         signals.check(self._grid, settings.tail)
@@ -83,8 +85,9 @@ class OpenEMSSimulator(Simulator):
         grounded = bool(arrays["grounded"])
         for port in ports:
             fields, efficiency = self._radiation(signals, port, self._far_hz)
+            patterns = [GridPattern(grids[port], at, aim, grounded) for at in fields]
             radiated = {Curve("efficiency", port).name: efficiency} | {
-                curve.name: far_field.response(curve, fields, settings.boresight, grounded)
+                curve.name: np.array([pattern.value(curve) for pattern in patterns])
                 for curve in wanted[port]
                 if curve.response != "efficiency"
             }
@@ -214,8 +217,8 @@ class OpenEMSSimulator(Simulator):
 
     def _radiation(
         self, signals: Signals, port: int, frequency_hz: Array
-    ) -> tuple[dict[str, Array], Array]:
-        """One driven port's fields by grid, and its radiation efficiency."""
+    ) -> tuple[list[dict[str, Array]], Array]:
+        """One driven port's fields by frequency and grid, and its radiation efficiency."""
         accepted = signals.accepted_power(frequency_hz, port)
         radiated = signals.arrays[f"radiated_{port}"]
         # Where nearly all is reflected, the accepted power is a small difference of large numbers,
@@ -225,11 +228,9 @@ class OpenEMSSimulator(Simulator):
             where = frequency_hz[~(radiated > 0)]
             raise SimulationError(f"no power is radiated at {format_band(where[0], where[-1])}")
         prefix = f"field_{port}_"
-        fields = {
-            name.removeprefix(prefix): far_field.as_gain_field(field, accepted)
-            for name, field in signals.arrays.items()
-            if name.startswith(prefix)
-        }
+        own = {k.removeprefix(prefix): v for k, v in signals.arrays.items() if k.startswith(prefix)}
+        scales = enumerate(PER_VOLT / np.sqrt(accepted))
+        fields = [{name: field[:, f] * scale for name, field in own.items()} for f, scale in scales]
         return fields, radiated / accepted
 
 

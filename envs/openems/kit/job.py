@@ -30,7 +30,7 @@ from .outline import outline
 Job = dict[str, Any]
 
 
-class Fault(Exception):
+class JobError(Exception):
     """Why there is no result. ``kind`` says what is at fault.
 
     It is "design", "model", "bindings", or "variable": the message is then an unknown name.
@@ -67,7 +67,7 @@ def main(job_file: Path) -> int:
     folder = job_file.parent
     try:
         _work(job, folder)
-    except Fault as fault:
+    except JobError as fault:
         (folder / "fault.json").write_text(json.dumps(fault.record), encoding="utf-8")
         return 1
     return 0
@@ -78,12 +78,12 @@ def _work(job: Job, folder: Path) -> None:
         classes = bindings.load()
     except ImportError as error:
         message = f"{sys.executable} cannot import openEMS's bindings ({error})"
-        raise Fault(message, "bindings") from None
+        raise JobError(message, "bindings") from None
     build = _load(Path(job["model"]), job["source"])
     first = _built(build, classes, job, driven=1)
     count = len(first.ports)
     if job["ports_needed"] > count:
-        raise Fault(
+        raise JobError(
             f"the goals read port {job['ports_needed']}, and the model has {count}. "
             "Add a model.port call, or change the goal.",
             "model",
@@ -113,7 +113,7 @@ def _load(path: Path, source: str) -> Callable[..., None]:
         raise _blame(error, path, "model") from None
     build: Callable[..., None] | None = getattr(module, "build", None)
     if not callable(build) or not _takes_three(build):
-        raise Fault("define 'def build(model, design, options):' in this file.", "model")
+        raise JobError("define 'def build(model, design, options):' in this file.", "model")
     return build
 
 
@@ -140,15 +140,15 @@ def _built(build: Callable[..., None], classes: tuple[Any, Any], job: Job, drive
     return model
 
 
-def _blame(error: Exception, path: Path, kind: str) -> Fault:
+def _blame(error: Exception, path: Path, kind: str) -> JobError:
     """A fault at the model's last line in the traceback, which goes to the log."""
     traceback.print_exc()
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == str(path)]
     line = lines[-1] if lines else None
     if isinstance(error, _UnknownVariable):
-        return Fault(str(error.args[0]), "variable", line)
-    return Fault(f"{type(error).__name__}: {error}", kind, line)
+        return JobError(str(error.args[0]), "variable", line)
+    return JobError(f"{type(error).__name__}: {error}", kind, line)
 
 
 def _run(model: Model, job: Job, driven: int, folder: Path) -> dict[str, Any]:
@@ -160,7 +160,7 @@ def _run(model: Model, job: Job, driven: int, folder: Path) -> dict[str, Any]:
     for number, probes in enumerate(model.probes, 1):
         for kind, (file, factor) in probes._asdict().items():
             if not (folder / file).is_file():
-                raise Fault(f"openEMS recorded no {kind} at port {number}")
+                raise JobError(f"openEMS recorded no {kind} at port {number}")
             signal = np.loadtxt(folder / file, comments="%", ndmin=2, usecols=(0, 1)).T
             arrays[f"{kind}_{driven}_{number}"] = signal * [[1], [factor]]
     return arrays if box is None else arrays | _far_field(model, box, job, driven, folder)
@@ -192,7 +192,7 @@ def _check_all_used(model: Model) -> None:
         left, right = sorted(shape.GetBoundBox()[:, 0])
         unsolved = model.mirrored and left < 0 and right <= 0 and not shape.HasTransform()
         if not shape.GetPrimitiveUsed() and not unsolved:
-            raise Fault(
+            raise JobError(
                 f"Unused primitive: a {shape.GetTypeName().lower()} of "
                 f"'{shape.GetProperty().GetName()}' lies on no mesh line, or wholly inside another "
                 "shape, so openEMS left it out. Put a line on it, or remove it."

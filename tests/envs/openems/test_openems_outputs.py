@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from antray.core import Curve, SimulationError
-from envs.openems import far_field
+from envs.openems.far_field import GridPattern, grids_for
 from envs.openems.ports import Signals
-from envs.openems.settings import Boresight
 
 WINDOW = 40e-9
 FREQUENCY = np.linspace(0.9e9, 1.1e9, 21)
@@ -63,11 +62,11 @@ def test_spoilt_signals_do_not_score(name, spoil, reason):
 
 
 def measured(curve, pattern, boresight):
-    fields = {}
-    for name, grid in far_field.grids_for([curve], boresight).items():
+    fields, grids = {}, grids_for([curve], boresight)
+    for name, grid in grids.items():
         theta, phi = np.meshgrid(*map(np.radians, grid), indexing="ij")
-        fields[name] = np.array(pattern(theta, phi), dtype=complex)[:, None]
-    return far_field.response(curve, fields, boresight, grounded=False)[0]
+        fields[name] = np.array(pattern(theta, phi), dtype=complex)
+    return GridPattern(grids, fields, boresight, grounded=False).value(curve)
 
 
 def cardioid(theta, phi):
@@ -93,12 +92,12 @@ def turnstile(theta, phi):
     ],
 )
 def test_far_field_responses(curve, pattern, theta, expected, has_boresight):
-    boresight = Boresight(theta=theta) if has_boresight else None
+    boresight = (theta, 0) if has_boresight else None
     assert measured(curve, pattern, boresight) == pytest.approx(expected)
 
 
 def test_cuts_pass_through_boresight():
-    ahead = Boresight(theta=90)
+    ahead = (90, 0)
     elevation, azimuth = (Curve("beamwidth", plane=plane) for plane in ("elevation", "azimuth"))
     assert measured(elevation, cardioid, ahead) == pytest.approx(90, abs=0.3)
     half = np.degrees(np.arccos(3 * 10**-0.15 - 2))
