@@ -101,11 +101,7 @@ class Algorithm(ABC):
         seed: int = 0,
         budget: int = DEFAULT_BUDGET,
     ) -> None:
-        """``budget`` is the most simulations that the search may run, at either fidelity.
-
-        A subclass raises ``InputError`` here for a problem or budget that does not suit it, and
-        leaves heavy imports for later: this runs whenever a study is checked.
-        """
+        """``budget`` is the most simulations that the search may run, at either fidelity."""
         self.problem = problem
         self.space = problem.space
         self.settings: Any = self.settings_type.parse(settings or {})
@@ -113,6 +109,13 @@ class Algorithm(ABC):
         self.budget = budget
         self.rng = np.random.default_rng(seed)
         self.history = History(problem.space)
+        self.__post_init__()
+
+    def __post_init__(self) -> None:  # noqa: B027 (optional to override)
+        """Set up a subclass, or raise ``InputError`` for a problem or budget that does not suit it.
+
+        Heavy imports are left for later: this runs whenever a study is checked.
+        """
 
     @property
     def budget_left(self) -> int:

@@ -1,16 +1,32 @@
-"""Response curves as a weighted sum of features: the form of both papers' surrogates."""
+"""Predicted curves: what is read from them, and a model that is a weighted sum of features."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from antray.core import Array, Evaluation, Response, decibels
+from antray.core import Array, Evaluation, Problem, Response, decibels
 from antray.core.quantities import quantity_of
 
 Curves = dict[str, Array]
+
+
+def is_dip(trace: Array) -> Array:
+    """``(..., K - 2)``: whether each sample but the first and the last is a local minimum."""
+    middle = trace[..., 1:-1]
+    return np.asarray((middle < trace[..., :-2]) & (middle <= trace[..., 2:]))
+
+
+def forecast(
+    problem: Problem, design: Mapping[str, Any], response: Response
+) -> tuple[list[float], float | None]:
+    """Each goal's value and the objective of one design's curves, for a ``SurrogateRecord``."""
+    objective = problem.objective.value(design, response) if problem.objective else np.nan
+    known = float(np.ravel(objective)[0]) if np.isfinite(objective) else None
+    return problem.values(response).ravel().tolist(), known
 
 
 def modelled(evaluation: Evaluation) -> Curves:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -83,7 +83,7 @@ class PenaltyMerit:
     def formula_rows(self, points: Array) -> Array:
         """``(..., K)``: smooth numbers of which the largest is the signed objective formula."""
         assert self.problem.objective is not None
-        columns = self._columns(points)
+        columns = (self.columns or self.problem.space.columns)(points)
         rows = np.empty((*points.shape[:-1], len(self._branches)))
         for index, branch in enumerate(self._branches):
             rows[..., index] = self.problem.objective.sign * branch(columns)
@@ -125,20 +125,6 @@ class PenaltyMerit:
         if evaluation.response is None:
             return math.inf
         return float(self(evaluation.point, evaluation.response))
-
-    def forecast(self, point: Array, response: Response) -> tuple[list[float], float | None]:
-        """Each goal's value and the objective of predicted curves, for a ``SurrogateRecord``."""
-        values, objective = self.problem.values(response).tolist(), self.problem.objective
-        if objective is None:
-            return values, None
-        return values, float(objective.value(self._columns(point), response))
-
-    def _columns(self, points: Array) -> Mapping[str, Any]:
-        return (self.columns or self.problem.space.columns)(points)
-
-    def with_beta(self, beta: float) -> PenaltyMerit:
-        """The same merit under another penalty coefficient."""
-        return replace(self, beta=beta)
 
 
 def typical_size(problem: Problem, scored: Sequence[Evaluation]) -> float:

@@ -10,7 +10,6 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from collections.abc import Generator, Mapping, Sequence
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -40,18 +39,19 @@ class ScriptedAlgorithm(Algorithm):
     #: rounds differently, and without this a replay there would pay for each design again.
     same_within = 1e-9
 
-    _batch: Sequence[Proposal] = ()
-    _end: str | None = None
+    def __post_init__(self) -> None:
+        #: Plain JSON that a replay starts from: choices that depend on the budget or on other
+        #: searches' designs, and the outcome of finished stages, which are then not replayed.
+        self.kept: dict[str, Any] = {}
+        self._batch: list[Proposal] = []
+        self._unsent: list[Proposal] = []  # what is left of the batch to look at, last first
+        self._end: str | None = None
+        self._script = self._started()
+        next(self._script)
 
     @abstractmethod
     def search(self) -> Script[str]:
         """The whole search. It returns the reason for which it stops."""
-
-    @cached_property
-    def kept(self) -> dict[str, Any]:
-        """Plain JSON that a replay starts from: choices that depend on the budget or on other
-        searches' designs, and the outcome of finished stages, which are then not replayed."""
-        return {}
 
     def memory(self) -> dict[str, Any]:
         return copy.deepcopy(self.kept)
@@ -74,17 +74,6 @@ class ScriptedAlgorithm(Algorithm):
                 return None
             self._advance([result for result in results if result])
         raise SearchExhausted(self._end)
-
-    @cached_property
-    def _script(self) -> Script[str]:
-        script = self._started()
-        next(script)
-        return script
-
-    @cached_property
-    def _unsent(self) -> list[Proposal]:
-        """What is left of the batch to look at, last first."""
-        return []
 
     def _started(self) -> Script[str]:
         yield []

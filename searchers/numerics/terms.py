@@ -11,6 +11,7 @@ import numpy as np
 
 from antray.core import Array, Expression, Goal, Measure, Objective, Response, is_s_parameter
 from antray.core.quantities import quantity_of
+from searchers.numerics.curves import is_dip
 
 _MOST_BRANCHES = 32
 _NO_DIP = 60.0  # dB: the level of a dip that does not exist
@@ -133,9 +134,7 @@ def _has_nulls(measure: Measure, sign: int) -> bool:
 def _resonance_excess(goal: Goal, trace: Array) -> Array:
     """``(..., 1)``, dB: a count has no slope, so this is how far the deciding dip must move, or
     the whole band to be waived, whichever is less."""
-    middle = trace[..., 1:-1]
-    is_dip = (middle < trace[..., :-2]) & (middle <= trace[..., 2:])
-    levels = np.sort(np.where(is_dip, middle, _NO_DIP), axis=-1)
+    levels = np.sort(np.where(is_dip(trace), trace[..., 1:-1], _NO_DIP), axis=-1)
     deciding = int(np.ceil(goal.limit)) - 1 if goal.sign < 0 else int(np.floor(goal.limit))
     if 0 <= deciding < levels.shape[-1]:
         level = levels[..., deciding]

@@ -24,12 +24,11 @@ from antray.core import (
     Space,
     SurrogateRecord,
 )
-from antray.core.algorithm import DEFAULT_BUDGET
-from searchers.numerics.curves import predicted_curves
+from searchers.numerics.curves import forecast, predicted_curves
 from searchers.numerics.penalty import PenaltyMerit, typical_size
 from searchers.numerics.script import Script, side_by_side
 from searchers.numerics.trust_region.local import LocalSearch
-from searchers.numerics.trust_region.region import RunLabel, TrustRegion, Variant
+from searchers.numerics.trust_region.region import TrustRegion, Variant
 from searchers.pca_kriging.domain import Domain
 from searchers.pca_kriging.kriging import CurveKriging, correlation
 from searchers.pca_kriging.optimum import surrogate_optimum
@@ -46,19 +45,13 @@ class PCAKriging(LocalSearch):
     name = "pca-kriging"
     settings_type = PCAKrigingSettings
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Mapping[str, Any] | None = None,
-        seed: int = 0,
-        budget: int = DEFAULT_BUDGET,
-    ) -> None:
-        super().__init__(problem, settings, seed, budget)
-        check_suitable(problem, self.settings, budget)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_suitable(self.problem, self.settings, self.budget)
         #: R_c of the paper: stages 1 and 2 run at low fidelity where the study has it.
-        self._coarse: Fidelity = "high" if problem.low_fidelity_cost is None else "low"
+        self._coarse: Fidelity = "high" if self.problem.low_fidelity_cost is None else "low"
         self._announcement: dict[str, Any] = {}
-        self._sized_space = _within_sizes(problem, self.settings)
+        self._sized_space = _within_sizes(self.problem, self.settings)
 
     def search(self) -> Script[str]:
         kept = self.kept
@@ -66,17 +59,17 @@ class PCAKriging(LocalSearch):
             kept["plan"] = asdict(
                 StageSizes.within(self.budget, self.space.dimension, self.settings)
             )
-        plan = StageSizes(**kept["plan"])
+        sizes = StageSizes(**kept["plan"])
 
         if "domain" not in kept:
-            observables = yield from self._observe(plan)  # stage 1
+            observables = yield from self._observe(sizes)  # stage 1
             kept["size"] = typical_size(self.problem, observables)
-            miniatures = yield from self._miniaturise(observables, plan)  # stage 2
+            miniatures = yield from self._miniaturise(observables, sizes)  # stage 2
             self._span_domain(miniatures)  # stage 3
         domain = Domain.from_json(kept["domain"])
 
         if "run" not in kept:
-            training = yield from self._sample(domain, plan)  # stage 4
+            training = yield from self._sample(domain, sizes)  # stage 4
             starts = yield from self._optimise_surrogate(domain, training)  # stage 5
             self.plan_run([*starts, *self._safeguards(domain)])
             left = self.budget_left - len(kept["run"]["designs"])
@@ -90,41 +83,41 @@ class PCAKriging(LocalSearch):
             yield from self.planned_run("5 final tuning: start")
         return "converged"
 
-    def _observe(self, plan: StageSizes) -> Script[list[Evaluation]]:
+    def _observe(self, sizes: StageSizes) -> Script[list[Evaluation]]:
         """Section 2.3: N1 random designs, least violation first; more if too many fail."""
-        designs = self._random_designs(plan.observables)
+        designs = self._random_designs(sizes.observables)
         scored: list[Evaluation] = []
-        count = plan.observables
-        while len(scored) < plan.starts and (batch := list(itertools.islice(designs, count))):
+        count = sizes.observables
+        while len(scored) < sizes.starts and (batch := list(itertools.islice(designs, count))):
             results = yield [Proposal(design, "1 random designs", self._coarse) for design in batch]
             scored += [result for result in results if not result.failed]
-            count = plan.starts - len(scored)
+            count = sizes.starts - len(scored)
         if not scored:
             raise SearchExhausted("exhausted")
         return sorted(scored, key=lambda evaluation: evaluation.rank)
 
     def _miniaturise(
-        self, observables: list[Evaluation], plan: StageSizes
+        self, observables: list[Evaluation], sizes: StageSizes
     ) -> Script[list[Evaluation]]:
         """Eq. 3 from the N2 best observables, side by side; the results, least merit first.
 
         Departure: the stage's simulations are capped. When the cap leaves no iteration for every
         run, those of least merit go on.
         """
-        merit, label = self._merit(), RunLabel("2 miniaturisation", self._coarse)
+        merit, variant = self._merit(), Variant("2 miniaturisation", self._coarse)
         relaxed = self.settings.model_copy(update={"tolerance": self.settings.coarse_tolerance})
         runs = [
-            TrustRegion(self.space, merit, e, relaxed, label) for e in observables[: plan.starts]
+            TrustRegion(self.space, merit, e, relaxed, variant) for e in observables[: sizes.starts]
         ]
         while True:
             runs.sort(key=lambda run: merit.of(run.centre))
-            left = plan.miniaturisation - sum(run.simulations for run in runs)
+            left = sizes.miniaturisation - sum(run.simulations for run in runs)
             affordable = max(left, 0) // (self.space.dimension + 1)
             going = [run for run in runs if not run.converged][:affordable]
             if not going:
                 return [run.centre for run in runs]
             yield from side_by_side([run.iterate() for run in going])
-            self.surrogate = going[0]
+            self.earlier_snapshot = going[0].snapshot
 
     def _span_domain(self, miniatures: list[Evaluation]) -> None:
         """Section 2.4: the PCA domain of the N3 designs that are near the goals.
@@ -154,9 +147,9 @@ class PCAKriging(LocalSearch):
         )
         self._announce("3 PCA domain", record)
 
-    def _sample(self, domain: Domain, plan: StageSizes) -> Script[list[Evaluation]]:
+    def _sample(self, domain: Domain, sizes: StageSizes) -> Script[list[Evaluation]]:
         """Section 2.4: N4 Latin hypercube designs of the domain, at high fidelity."""
-        z = domain.coordinates.sample(plan.samples, self.generator(4))
+        z = domain.coordinates.sample(sizes.samples, self.generator(4))
         designs = map(self.space.design, domain.allowed_points(z, self.space))
         results = yield [Proposal(design, "4 kriging samples") for design in designs]
         return [result for result in dict.fromkeys(results) if not result.failed]
@@ -168,9 +161,10 @@ class PCAKriging(LocalSearch):
         if len(training) < 2:
             return []
         started, merit = time.process_time(), self._merit()
-        self.surrogate = kriging = CurveKriging(training)
+        kriging = CurveKriging(training)
+        self.earlier_snapshot = kriging.snapshot
         point = surrogate_optimum(kriging, domain, merit, self.settings)
-        values, objective = merit.forecast(point, kriging(point))
+        values, objective = forecast(self.problem, self.space.columns(point), kriging(point))
         record = SurrogateRecord(
             kind="kriging",
             models=1,
@@ -192,9 +186,7 @@ class PCAKriging(LocalSearch):
         """Departure: p directions may hold nothing as good as a design that is already known."""
         if not self.settings.safeguard:
             return []
-        merit = self._merit()
-        inside = (e for e in self.history.scored() if not self.space.fault(e.design))
-        best = min(inside, key=merit.of, default=None)
+        best = self.history.best(self._merit().of)
         return [self.space.design(domain.anchor), *([best.design] if best else [])]
 
     def _announce(self, stage: str, record: SurrogateRecord) -> None:
@@ -213,8 +205,8 @@ class PCAKriging(LocalSearch):
         """Section 2.6: the final tuning, with every column by finite differences."""
         merit = self._merit()
         start = min(candidates, key=merit.of)
-        label, variant = RunLabel("5 final tuning"), Variant(impatient=True)
-        return TrustRegion(self.space, merit, start, self.settings, label, variant)
+        variant = Variant("5 final tuning", impatient=True)
+        return TrustRegion(self.space, merit, start, self.settings, variant)
 
     @classmethod
     def predict(cls, snapshot: Mapping[str, Array], points: Array) -> dict[str, Array]:

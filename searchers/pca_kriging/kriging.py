@@ -14,15 +14,15 @@ import numpy as np
 
 from antray.core import Array, Evaluation, Response
 from searchers.numerics.curves import CurveModel, Curves, modelled
+from searchers.numerics.gp import matern
 
 _LIKELIHOOD_COMPONENTS = 8  # of the responses; the likelihood of thousands would be slow
 
 
 def correlation(points: Array, sites: Array, lengths: Array) -> Array:
     """``(..., n)``: between ``points (..., d)`` and the ``sites (n, d)``."""
-    from sklearn.gaussian_process.kernels import Matern
-
-    flat = Matern(lengths, nu=2.5)(points.reshape(-1, points.shape[-1]), sites)
+    left, right = ((x - sites[0]) / lengths for x in (points.reshape(-1, len(lengths)), sites))
+    flat = matern(left, right, left @ right.T)[0]
     return np.asarray(flat.reshape(*points.shape[:-1], len(sites)))
 
 
@@ -81,8 +81,8 @@ def _most_likely(sites: Array, data: Curves) -> tuple[Array, float]:
     count = int(np.clip(np.sum(sizes > 0.01 * sizes[0]), 1, _LIKELIHOOD_COMPONENTS))
 
     spread = float(np.linalg.norm(sites.std(axis=0))) or 1.0
-    matern = Matern(np.full(sites.shape[1], spread), (spread / 20, spread * 50), nu=2.5)
-    kernel = ConstantKernel(1, (1e-2, 1e3)) * matern + WhiteKernel(1e-3, (1e-6, 1))
+    smooth = Matern(np.full(sites.shape[1], spread), (spread / 20, spread * 50), nu=2.5)
+    kernel = ConstantKernel(1, (1e-2, 1e3)) * smooth + WhiteKernel(1e-3, (1e-6, 1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # a length at its bound is fine
         regressor = GaussianProcessRegressor(kernel, normalize_y=True).fit(sites, scores[:, :count])

@@ -8,7 +8,7 @@ import numpy as np
 
 from antray.core import Array, Evaluation, Proposal
 from searchers.numerics.penalty import PenaltyMerit
-from searchers.numerics.trust_region.region import RunLabel, TrustRegion
+from searchers.numerics.trust_region.region import TrustRegion, Variant
 from searchers.pca_kriging.domain import Domain
 from searchers.pca_kriging.kriging import CurveKriging
 from searchers.pca_kriging.settings import PCAKrigingSettings
@@ -44,7 +44,7 @@ def surrogate_optimum(
         # The model has no noise, and the optimum is within a cell of the start.
         exact = {"difference": 1e-4, "region": min(1 / settings.grid, 0.5), "penalty": "fixed"}
         region = TrustRegion(
-            coordinates, in_domain, start, settings.model_copy(update=exact), RunLabel("surrogate")
+            coordinates, in_domain, start, settings.model_copy(update=exact), Variant("surrogate")
         )
         for _ in range(_MOST_ITERATIONS):
             iteration = region.iterate()

@@ -23,6 +23,7 @@ class PCAKrigingSettings(RegionSettings):
 
     observables: int | None = Field(None, ge=2, le=10_000)
     """N1, the random designs of stage 1. By default 50 to 100, with the number of variables."""
+    # [K] section 2.3 swaps the names of the least and the most size.
     min_size: Number | None = None
     """Stage 1 simulates no design whose objective is below this."""
     max_size: Number | None = None
@@ -55,17 +56,13 @@ class PCAKrigingSettings(RegionSettings):
                 f"With {self.directions} directions, write 'grid: {most}' or less.",
                 key=("directions",),
             )
-        if self.size_limits[0] >= self.size_limits[1]:
+        if (
+            self.min_size is not None
+            and self.max_size is not None
+            and self.min_size >= self.max_size
+        ):
             raise InputError("min_size is not below max_size. Swap them.", key=("min_size",))
         return self
-
-    @property
-    def size_limits(self) -> tuple[float, float]:
-        """The least and the most size of stage 1. [K] section 2.3 swaps their names."""
-        return (
-            -math.inf if self.min_size is None else self.min_size,
-            math.inf if self.max_size is None else self.max_size,
-        )
 
 
 @dataclass(frozen=True)

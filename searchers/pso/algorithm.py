@@ -34,8 +34,7 @@ class PSO(ScriptedAlgorithm):
 
     def search(self) -> Script[str]:
         if not self.kept:
-            inside = (e for e in self.history.scored() if not self.space.fault(e.design))
-            best = min(inside, key=lambda evaluation: evaluation.rank, default=None)
+            best = self.history.best()
             self.kept.update(swarm=1, leader=best.design if best else self.space.start_design())
         while True:
             yield from self._fly()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from antray.core import Array
-from searchers.response.candidates import Box, descend
+from searchers.numerics.slsqp import Box, descend
 from searchers.response.edges import reluctance
 from searchers.response.failures import FailureModel
 from searchers.response.merit import Merit, has_slope, signed_objective

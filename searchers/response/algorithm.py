@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Algorithm, Array, Design, Fidelity, Problem, Proposal, SearchExhausted
-from antray.core.algorithm import DEFAULT_BUDGET
+from antray.core import Algorithm, Array, Design, Fidelity, Proposal, SearchExhausted
 from antray.core.threads import one_thread
 from searchers.response.archive import Archive
 from searchers.response.course import Course, Memory
@@ -35,17 +34,10 @@ class ResponseAlgorithm(Algorithm):
     name = "response"
     settings_type = ResponseSettings
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Mapping[str, Any] | None = None,
-        seed: int = 0,
-        budget: int = DEFAULT_BUDGET,
-    ) -> None:
-        super().__init__(problem, settings, seed, budget)
-        has_low = problem.low_fidelity_cost is not None and self.settings.fidelity == "both"
+    def __post_init__(self) -> None:
+        has_low = self.problem.low_fidelity_cost is not None and self.settings.fidelity == "both"
         self._usual_fidelity: Fidelity = "low" if has_low else "high"
-        self._archive = Archive(problem)
+        self._archive = Archive(self.problem)
         self._memory = Memory(Region(self.settings.radius))
 
     def propose(self) -> Proposal:
@@ -54,10 +46,8 @@ class ResponseAlgorithm(Algorithm):
         archive.update(self.history)
         if proposal := self._last_confirmation() or self._start() or self._first_sample():
             return proposal
-        high = self._fidelity == "high"
-        course = Course(
-            self.problem, self.settings, archive, memory, self.budget, self.budget_left, high
-        )
+        high, left = self._fidelity == "high", self.budget_left
+        course = Course(self.problem, self.settings, archive, memory, self.budget, left, high)
         course.follow(self.history)
         proposal = self._confirmation(course) or self._leave_if_stalled(course)
         return proposal or self._step(course) or self._any()

@@ -27,52 +27,15 @@ class Archive:
         self.doubt = 0.0
         self._rows: dict[DesignKey, int] = {}
         self._correction: Correction | None = None
-        self._table = np.zeros(
-            64,
-            np.dtype(
-                [
-                    ("point", float, (problem.space.dimension,)),
-                    *((name, float) for name in ("smooth", "worst", "objective")),
-                    *((name, bool) for name in ("failed", "allowed", "confirmed")),
-                ],
-                align=True,
-            ),
-        )
+        self.points: Array = np.empty((0, problem.space.dimension))
+        self._read(np.empty((0, 5)))
 
     def __len__(self) -> int:
         return len(self.results)
 
-    def _column(self, name: str) -> Array:
-        return self._table[name][: len(self)]
-
-    @property
-    def points(self) -> Array:
-        """``(N, d)``."""
-        return self._column("point")
-
-    @property
-    def objective(self) -> Array:
-        """``(N,)``: signed so that smaller is better; zero without one."""
-        return self._column("objective")
-
-    @property
-    def failed(self) -> Array:
-        """``(N,)``."""
-        return self._column("failed")
-
-    @property
-    def eligible(self) -> Array:
-        """``(N,)``: scored, and within the ranges and rules, as an earlier search's may not be."""
-        return np.asarray(self._column("allowed") & ~self.failed)
-
-    @property
-    def confirmed(self) -> Array:
-        """``(N,)``: whether the design ran at high fidelity."""
-        return self._column("confirmed")
-
     def violation(self, smooth: bool = False) -> Array:
         """``(N,)``: infinite for a design that is not ``eligible``."""
-        return np.where(self.eligible, self._column("smooth" if smooth else "worst"), np.inf)
+        return self._scores[:, 0 if smooth else 1]
 
     def merits(self, merit: Merit) -> Array:
         """``(N,)``, without the merit's margin: infinite for a design that is not ``eligible``."""
@@ -85,14 +48,18 @@ class Archive:
 
     def update(self, history: History) -> None:
         """Take in the evaluations that are new."""
-        pairs = len(self.pairs)
+        pairs, known = len(self.pairs), len(self)
         changed = {self._add(evaluation) for evaluation in history.evaluations[len(self.row_of) :]}
         if len(self.pairs) > pairs:
             self._correction = Correction(self._problem, self.pairs)
             self.doubt = 0.5 * surprise(self._problem, self.pairs) if self._problem.objective else 0
             changed.update(np.flatnonzero(~self.confirmed).tolist())
+        added = [self._evaluation(row).point for row in range(known, len(self))]
+        self.points = np.vstack([self.points, *added])
+        scores = np.pad(self._scores, ((0, len(added)), (0, 0)))
         for row in changed:
-            self._score(row)
+            scores[row] = self._score(row)
+        self._read(scores)
 
     def response(self, row: int) -> Response:
         """The curves of a design that did not fail."""
@@ -111,15 +78,9 @@ class Archive:
         return Response(responses[0].frequency_hz[frequencies], curves)
 
     def _add(self, evaluation: Evaluation) -> int:
-        space, design = self._problem.space, evaluation.design
-        row = self._rows.setdefault(space.key(design), len(self))
+        row = self._rows.setdefault(self._problem.space.key(evaluation.design), len(self))
         if row == len(self):
-            if row == len(self._table):
-                self._table = np.resize(self._table, 2 * row)
             self.results.append({})
-            inside = all(v.low <= design[v.name] <= v.high for v in space.all_variables)
-            self._table["point"][row] = evaluation.point
-            self._table["allowed"][row] = inside and space.broken_rule(design) is None
         results = self.results[row]
         results[evaluation.fidelity] = evaluation
         if len(results) == 2 and not any(result.failed for result in results.values()):
@@ -130,18 +91,30 @@ class Archive:
     def _evaluation(self, row: int) -> Evaluation:
         return self.results[row].get("high") or self.results[row]["low"]
 
-    def _score(self, row: int) -> None:
-        evaluation, problem, entry = self._evaluation(row), self._problem, self._table[row]
-        entry["failed"], entry["confirmed"] = evaluation.failed, evaluation.fidelity == "high"
-        entry["objective"] = 0
+    def _read(self, scores: Array) -> None:
+        """Name the columns of ``scores (N, 5)``, whose rows are those of ``_score``."""
+        self._scores = scores
+        self.objective: Array = scores[:, 2]  #: signed so that smaller is better; zero without one
+        self.failed: Array = scores[:, 3] > 0
+        self.confirmed: Array = scores[:, 4] > 0  #: whether the design ran at high fidelity
+        #: Scored, and within the ranges and rules, as an earlier search's design may not be.
+        self.eligible: Array = self.violation() < np.inf
+
+    def _score(self, row: int) -> tuple[Array | float, ...]:
+        """The smooth and the worst violation, the objective, and whether failed and confirmed."""
+        evaluation, problem = self._evaluation(row), self._problem
+        design, confirmed = evaluation.design, evaluation.fidelity == "high"
         if evaluation.failed:
-            return
-        response, margin = self.response(row), 0 if entry["confirmed"] else self.doubt
-        entry["smooth"] = violation(problem, response, True, margin)
-        entry["worst"] = violation(problem, response, False, margin)
-        if entry["confirmed"] and evaluation.violation > entry["worst"]:
+            return np.inf, np.inf, 0, True, confirmed
+        response, margin = self.response(row), 0 if confirmed else self.doubt
+        objective = problem.objective
+        signed = objective.sign * objective.value(design, response) if objective else 0
+        inside = all(v.low <= design[v.name] <= v.high for v in problem.space.all_variables)
+        if not inside or problem.space.broken_rule(design):
+            return np.inf, np.inf, signed, False, confirmed
+        smooth, worst = (violation(problem, response, kind, margin) for kind in (True, False))
+        if confirmed and evaluation.violation > worst:
             # An adaptive sweep has found a peak between the frequencies of the search's grid.
-            entry["smooth"] += evaluation.violation - entry["worst"]
-            entry["worst"] = evaluation.violation
-        if objective := problem.objective:
-            entry["objective"] = objective.sign * objective.value(evaluation.design, response)
+            smooth += evaluation.violation - worst
+            return smooth, evaluation.violation, signed, False, True
+        return smooth, worst, signed, False, confirmed

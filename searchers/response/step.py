@@ -8,12 +8,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from antray.core import Array, Problem, SurrogateRecord
+from searchers.numerics.curves import forecast
+from searchers.numerics.slsqp import Box, descend
 from searchers.response.acquisition import Acquisition, constrained_optimum
 from searchers.response.archive import Archive
-from searchers.response.candidates import Box, allowed, candidates, descend, roundings
+from searchers.response.candidates import allowed, candidates, roundings
 from searchers.response.edges import freed, pinned
 from searchers.response.failures import FailureModel
-from searchers.response.merit import PROBE_PENALTY, Merit, signed_objective
+from searchers.response.merit import PROBE_PENALTY, Merit
 from searchers.response.settings import ResponseSettings
 from searchers.response.surrogate import Surrogate, key_frequencies, split_response
 
@@ -176,27 +178,20 @@ class Step:
     def record(self, point: Array, metrics: dict[str, float]) -> SurrogateRecord:
         """The surrogate, and what it predicts for ``point``."""
         problem, surrogate = self._problem, self.surrogate
-        response = surrogate.predict(point[None])
-        objective = None
-        if problem.objective:
-            objective = (
-                problem.objective.sign * signed_objective(problem, point[None], response).item()
-            )
+        columns = problem.space.columns(point)
+        values, objective = forecast(problem, columns, surrogate.predict(point[None]))
         hyperparameters = {}
         for name, theta in surrogate.thetas.items():
             *lengths, trend, noise = (float(f"{value:.3g}") for value in np.exp(theta))
-            hyperparameters[name] = {
-                "lengths": lengths[: len(point)],
-                "trend": trend,
-                "noise": noise,
-            }
+            lengths = lengths[: len(point)]
+            hyperparameters[name] = {"lengths": lengths, "trend": trend, "noise": noise}
         return SurrogateRecord(
             kind="gaussian process of the response",
             models=len(surrogate.thetas),
             training_designs=len(surrogate.points),
             seconds=time.perf_counter() - self._began,
             hyperparameters=hyperparameters,
-            predicted=problem.values(response)[0].tolist(),
+            predicted=values,
             predicted_objective=objective,
             metrics=metrics,
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from antray.core import Array, Problem, Response, s_ports
 from searchers.numerics import gp
+from searchers.numerics.curves import is_dip
 from searchers.response.warps import warp_for
 
 _MOST_KERNELS = 6
@@ -71,7 +72,7 @@ def key_frequencies(problem: Problem, centre: Response) -> Array:
         signs = {goal.sign for goal in problem.goals if goal.measure == measure}
         for sign in signs if signs and not measure.summary else (1, -1):
             level = sign * trace
-            peaks = 1 + np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:]))
+            peaks = 1 + np.flatnonzero(is_dip(-level))
             chosen.append(band.start + peaks[np.argsort(-level[peaks])[:_PEAKS_PER_MEASURE]])
     return np.unique(np.concatenate(chosen))
 

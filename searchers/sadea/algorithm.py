@@ -9,8 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from antray.core import Algorithm, Array, Problem, Proposal, Settings, SurrogateRecord
-from antray.core.algorithm import DEFAULT_BUDGET
+from antray.core import Algorithm, Array, Proposal, Settings, SurrogateRecord
 from searchers.sadea.batch import ModelBatch
 from searchers.sadea.database import Database
 from searchers.sadea.evolution import breed, has_converged
@@ -33,15 +32,8 @@ class SADEA(Algorithm):
     settings_type: ClassVar[type[Settings]] = SADEASettings
     settings: SADEASettings
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Mapping[str, Any] | None = None,
-        seed: int = 0,
-        budget: int = DEFAULT_BUDGET,
-    ) -> None:
-        super().__init__(problem, settings, seed, budget)
-        self._database = Database(problem, self.history)
+    def __post_init__(self) -> None:
+        self._database = Database(self.problem, self.history)
         adaptive = self.settings.prescreening == "adaptive"
         self._prescreener = Prescreener(self.settings.omega, adaptive)
         self._schedule = LocalSchedule()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from antray.core import Array, Expression, Problem
+from searchers.numerics.curves import is_dip
 from searchers.sadea.database import Database
 
 # Open: a rippled or noisy curve is cut at its deepest dips only, which bounds the output layer.
@@ -58,13 +59,18 @@ class Outputs:
         if objective is None:
             tie_break = excess.max(axis=1)
         elif isinstance(objective.source, Expression):
-            values = objective.sign * objective.source(problem.space.columns(points))
-            tie_break = np.broadcast_to(values, len(points))
+            tie_break = self.formula(points)
         else:
             tie_break = worst[:, -1]
         ranks = np.column_stack([np.maximum(excess, 0) @ problem.weights, tie_break])
         # A design whose objective has no value would fail.
         return np.where(np.isfinite(ranks).all(axis=1, keepdims=True), ranks, np.inf)
+
+    def formula(self, points: Array) -> Array:
+        """``(q,)``: the signed objective, where that is a formula and so needs no surrogate."""
+        objective, columns = self.problem.objective, self.problem.space.columns(points)
+        assert objective and isinstance(objective.source, Expression)
+        return np.broadcast_to(objective.sign * objective.source(columns), len(points))
 
     def best(self, points: Array, outputs: Array) -> int:
         """The index of the best of these predictions."""
@@ -102,8 +108,7 @@ def resonances(curve: Array) -> Array:
     For a reflection these are its resonances. Open: other curves are cut likewise, where they are
     locally best, such as a gain at its peaks.
     """
-    middle = curve[1:-1]
-    dips = 1 + np.flatnonzero((middle < curve[:-2]) & (middle <= curve[2:]))
+    dips = 1 + np.flatnonzero(is_dip(curve))
     dips = dips[np.argsort(curve[dips], kind="stable")[:_MOST_CUTS]]
     # The true minimum lies towards the lower neighbour, so the dip's sample joins the other side.
     return np.unique(dips + (curve[dips + 1] < curve[dips - 1]))

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import lstsq
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from antray.core import Array, Expression
+from searchers.numerics.slsqp import Epigraph
 from searchers.sadea.batch import ModelBatch, Scale
 from searchers.sadea.outputs import Outputs
 
@@ -26,8 +25,8 @@ _ITERATIONS = 40
 class CubicRBF(ModelBatch):
     """One interpolant (``B`` is 1) of all outputs: cubic kernel, linear tail, no uncertainty.
 
-    SciPy's ``RBFInterpolator``, its oracle in the tests, has no derivative for SQP, and refuses
-    designs that lie in a plane, as those of a converged or stepped search do.
+    SciPy's ``RBFInterpolator``, its oracle in the tests, refuses designs that lie in a plane, as
+    those of a converged or stepped search do.
     """
 
     kind: ClassVar[str] = "rbf"
@@ -57,101 +56,32 @@ class CubicRBF(ModelBatch):
 
 
 def minimise(model: CubicRBF, outputs: Outputs, start: Array) -> Array:
-    """An allowed point near ``start`` where the model's fitness is locally least."""
-    program = _Program(model, outputs, start)
-    constraints = [{"type": "ineq", "fun": program.slack, "jac": program.slack_jacobian}]
-    if outputs.problem.space.rules:
-        constraints.append({"type": "ineq", "fun": program.rule_slack})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)  # SLSQP may step past a bound by a rounding
-        result = minimize(
-            program.cost,
-            program.first_guess(),
-            jac=program.cost_gradient,
-            method="SLSQP",
-            bounds=program.bounds(),
-            constraints=constraints,
-            options={"maxiter": _ITERATIONS, "ftol": 1e-5},
-        )
-    point = program.point(result.x) if np.isfinite(result.x).all() else start
-    return np.asarray(outputs.problem.space.repair(point[None], start)[0])
+    """An allowed point near ``start`` where the model's fitness is locally least.
 
-
-class _Program:
-    """The fitness in epigraph form, which has no kinks for SQP to stall at.
-
-    The unknowns are the standardised point ``z`` and a ceiling on each target's outputs, in units
-    of the target's spread. A goal's ceiling is at least zero. Open: the model interpolates the
-    goals' values, not the fitness, as the GPs do.
+    Open: the model interpolates the goals' values, not the fitness, as the GPs do. SQP stays in the
+    box around the data: beyond, the tail leads to a corner.
     """
+    problem, x, goals = outputs.problem, model.x[0], len(outputs.problem.goals)
+    space, objective = problem.space, problem.objective
+    margins = MARGIN * Scale.of_outputs(model.y[0]).spread[0] * (outputs.targets < goals)
+    cuts = 1 + np.flatnonzero(np.diff(outputs.targets))
 
-    def __init__(self, model: CubicRBF, outputs: Outputs, start: Array) -> None:
-        self.problem, self.targets = outputs.problem, outputs.targets
-        self.inputs, scale = Scale.of_inputs(model.x[0]), Scale.of_outputs(model.y[0])
-        self.centres, self.start = self.inputs.apply(model.x[0]), self.inputs.apply(start)[0]
-        self.membership = np.eye(self.targets[-1] + 1)[self.targets]  # (m, targets)
-        spreads = (self.membership * scale.spread.T).max(axis=0)
-        units = np.where(spreads > 0, spreads, 1)
-        goals = len(self.problem.goals)
-        margins = MARGIN * scale.spread[0] * (self.targets < goals)
-        self.offsets = (scale.centre[0] + margins) / units[self.targets]
-        self.coefficients = model.coefficients[0] * scale.spread / units[self.targets]
-        prices = self.problem.weights * spreads[:goals]
-        self.prices = np.ones(len(units))
-        self.prices[:goals] = prices / (prices.sum() or 1)
-        self.formula_unit = 1.0
-        if self.problem.objective:
-            self.prices[:goals] *= _PENALTY
-            self.formula_unit = float(np.nanstd(self._formula(self.centres))) or 1.0
+    def terms(points: Array) -> list[Array]:
+        rows = np.split(model.predict(points[None])[0][0] + margins, cuts, axis=1)
+        if objective and isinstance(objective.source, Expression):
+            rows.append(outputs.formula(points)[:, None])
+        return rows
 
-    def point(self, unknowns: Array) -> Array:
-        return np.ravel(self.inputs.centre + self.inputs.spread * unknowns[: len(self.start)])
-
-    def first_guess(self) -> Array:
-        ceilings = np.full(len(self.prices), -np.inf)
-        ceilings[: len(self.problem.goals)] = 0
-        np.maximum.at(ceilings, self.targets, self._outputs(self.start))
-        return np.concatenate([self.start, ceilings])
-
-    def bounds(self) -> list[tuple[Any, Any]]:
-        """Open: SQP stays in the box around the data. Beyond, the tail leads to a corner."""
-        cube = self.inputs.apply(np.array([[0.0], [1.0]]))
-        low, high = (np.clip(end, *cube) for end in (self.centres.min(0), self.centres.max(0)))
-        floors = [0 if t < len(self.problem.goals) else None for t in range(len(self.prices))]
-        return [*zip(low, high, strict=True), *((f, None) for f in floors)]
-
-    def cost(self, unknowns: Array) -> float:
-        z, ceilings = np.split(unknowns, [len(self.start)])
-        return float(self.prices @ ceilings + self._formula(z[None])[0] / self.formula_unit)
-
-    def cost_gradient(self, unknowns: Array) -> Array:
-        z, step = unknowns[: len(self.start)], 1e-6
-        values = self._formula(np.vstack([z, z + step * np.eye(len(z))])) / self.formula_unit
-        return np.concatenate([(values[1:] - values[0]) / step, self.prices])
-
-    def slack(self, unknowns: Array) -> Array:
-        z, ceilings = np.split(unknowns, [len(self.start)])
-        return np.asarray(ceilings[self.targets] - self._outputs(z))
-
-    def slack_jacobian(self, unknowns: Array) -> Array:
-        offsets = unknowns[: len(self.start)] - self.centres
-        kernel = 3 * np.linalg.norm(offsets, axis=1, keepdims=True) * offsets
-        slopes = kernel.T @ self.coefficients[: len(kernel)] + self.coefficients[len(kernel) + 1 :]
-        return np.hstack([-slopes.T, self.membership])
-
-    def rule_slack(self, unknowns: Array) -> Array:
-        return -self.problem.space.rule_excess(self.point(unknowns))
-
-    def _outputs(self, z: Array) -> Array:
-        return np.asarray(self.offsets + _basis(z[None], self.centres)[0] @ self.coefficients)
-
-    def _formula(self, z: Array) -> Array:
-        """The signed objective at ``z (q, d)`` if it is a formula, else zero."""
-        objective = self.problem.objective
-        if objective is None or not isinstance(objective.source, Expression):
-            return np.zeros(len(z))
-        columns = self.problem.space.columns(self.inputs.centre + self.inputs.spread * z)
-        return np.broadcast_to(objective.sign * objective.source(columns), len(z))
+    low, high = np.clip([x.min(axis=0), x.max(axis=0)], 0, 1)
+    if not (high > low).any():
+        return start
+    spreads = np.array([np.nanstd(rows, axis=0).max() for rows in terms(x)])
+    prices = problem.weights / (problem.weights @ spreads[:goals] or 1)
+    if objective:
+        prices = np.r_[_PENALTY * prices, 1 / (spreads[-1] or 1)]
+    epigraph = Epigraph(space, terms, goals, start, (low, high))
+    point = epigraph.solve(lambda levels: (prices @ levels, prices), _ITERATIONS)
+    return np.asarray(space.repair(point[None], start)[0])
 
 
 def _basis(points: Array, centres: Array) -> Array:

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from antray.core import Design, Evaluation, InputError, Number, Problem
-from antray.core.algorithm import DEFAULT_BUDGET
+from antray.core import Design, Evaluation, InputError, Number
 from antray.core.settings import Lowercase
 from searchers.numerics.penalty import PenaltyMerit, typical_size
 from searchers.numerics.script import Script
 from searchers.numerics.trust_region.local import LocalSearch
-from searchers.numerics.trust_region.region import RegionSettings, RunLabel, TrustRegion, Variant
+from searchers.numerics.trust_region.region import RegionSettings, TrustRegion, Variant
 
 
 class TRBroydenSettings(RegionSettings):
@@ -37,18 +36,12 @@ class TRBroyden(LocalSearch):
     name = "tr-broyden"
     settings_type = TRBroydenSettings
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Mapping[str, Any] | None = None,
-        seed: int = 0,
-        budget: int = DEFAULT_BUDGET,
-    ) -> None:
-        super().__init__(problem, settings, seed, budget)
-        if budget < (least := self.space.dimension + 2):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.budget < (least := self.space.dimension + 2):
             raise InputError(
                 f"tr-broyden needs {least} simulations for its first step, and the budget is "
-                f"{budget}. Raise the budget, or use the searcher 'response'."
+                f"{self.budget}. Raise the budget, or use the searcher 'response'."
             )
 
     def search(self) -> Script[str]:
@@ -56,7 +49,8 @@ class TRBroyden(LocalSearch):
             given = self._given_starts()
             self.plan_run(given, sample=0 if given else self.settings.sample)
         while True:
-            region = yield from self.planned_run("start" if self._is_first else "restart")
+            first = self.kept["run"]["number"] == 1
+            region = yield from self.planned_run("start" if first else "restart")
             if region and self._is_finished():
                 return "converged"
             self.plan_run(sample=self.settings.sample)
@@ -64,15 +58,9 @@ class TRBroyden(LocalSearch):
     def open_region(self, candidates: Sequence[Evaluation]) -> TrustRegion:
         settings, size = self.settings, typical_size(self.problem, candidates)
         merit = PenaltyMerit(self.problem, size, settings.beta, settings.margin)
-        label = RunLabel(f"run {self.kept['run']['number']}")
-        variant = Variant(settings.p, settings.refresh, impatient=settings.restarts != "never")
-        return TrustRegion(
-            self.space, merit, min(candidates, key=merit.of), settings, label, variant
-        )
-
-    @property
-    def _is_first(self) -> bool:
-        return bool(self.kept["run"]["number"] == 1)
+        stage, impatient = f"run {self.kept['run']['number']}", settings.restarts != "never"
+        variant = Variant(stage, "high", settings.p, settings.refresh, impatient)
+        return TrustRegion(self.space, merit, min(candidates, key=merit.of), settings, variant)
 
     def _given_starts(self) -> list[Design]:
         """The best design of an earlier search, else the study's start values.

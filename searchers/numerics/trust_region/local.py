@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 from antray.core import Array, Design, Evaluation, Proposal
 from searchers.numerics.curves import predicted_curves
@@ -18,25 +18,19 @@ _CLOSING_ROUNDS = 4
 _RESTART = 100  # sets these samples' random numbers apart from a subclass's own
 
 
-class Surrogate(Protocol):
-    """What can be the last surrogate of a search."""
-
-    def snapshot(self) -> dict[str, Array]:
-        """Plain arrays for ``predict``."""
-
-
 class LocalSearch(ScriptedAlgorithm):
     """The part of a search that runs at high fidelity, from the best of some designs.
 
     ``kept["run"]`` describes the current run, so a resume replays no other.
     """
 
-    surrogate: Surrogate | None = None  #: the last one before the current run's
+    #: Gives the last surrogate before the current run's, as plain arrays.
+    earlier_snapshot: Callable[[], dict[str, Array]] | None = None
     _region: TrustRegion | None = None
 
-    @property
-    def same_within(self) -> float:  # type: ignore[override]
-        return float(min(self.settings.tolerance, self.settings.difference) / 20)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.same_within = min(self.settings.tolerance, self.settings.difference) / 20
 
     @abstractmethod
     def open_region(self, candidates: Sequence[Evaluation]) -> TrustRegion:
@@ -68,17 +62,13 @@ class LocalSearch(ScriptedAlgorithm):
             yield from self._converge(region)
         yield from self._close_in(region)
         if region.has_jacobian:
-            self.surrogate = region
+            self.earlier_snapshot = region.snapshot
         return region
 
-    def best_known(self) -> Evaluation | None:
-        """The best high-fidelity design of this space in the history."""
-        ranked = sorted(self.history.scored(), key=lambda evaluation: evaluation.rank)
-        return next((e for e in ranked if not self.space.fault(e.design)), None)
-
     def snapshot(self) -> dict[str, Array] | None:
-        last = self._region if self._region and self._region.has_jacobian else self.surrogate
-        return last.snapshot() if last else None
+        if self._region and self._region.has_jacobian:
+            return self._region.snapshot()
+        return self.earlier_snapshot() if self.earlier_snapshot else None
 
     @classmethod
     def predict(cls, snapshot: Mapping[str, Array], points: Array) -> dict[str, Array]:
@@ -114,5 +104,5 @@ class LocalSearch(ScriptedAlgorithm):
 def _stricter(merit: PenaltyMerit) -> PenaltyMerit:
     """With an objective, a higher penalty; without, aims nearer the limits, which may be tight."""
     if merit.problem.objective:
-        return merit.with_beta(10 * merit.beta)
+        return replace(merit, beta=10 * merit.beta)
     return replace(merit, margin=merit.margin / 4)

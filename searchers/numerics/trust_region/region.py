@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from pydantic import Field
 
 from antray.core import Array, Evaluation, Fidelity, Number, Proposal, Space, SurrogateRecord
 from antray.core.settings import Lowercase
+from searchers.numerics.curves import forecast
 from searchers.numerics.penalty import PenaltyMerit, PenaltySettings
 from searchers.numerics.script import Script
 from searchers.numerics.trust_region.jacobian import (
@@ -49,19 +50,13 @@ class RegionSettings(PenaltySettings):
 
 @dataclass(frozen=True)
 class Variant:
-    """The default is the papers' reference algorithm."""
-
-    percent: float = 0.0  #: p of [B] eq. 8
-    refresh: bool = False  #: see ``TrustRegion._conclude``
-    impatient: bool = False  #: see ``TrustRegion._crawls``
-
-
-@dataclass(frozen=True)
-class RunLabel:
-    """What a run's proposals say of themselves."""
+    """What a run's proposals say of themselves, and how it departs from the reference algorithm."""
 
     stage: str
     fidelity: Fidelity = "high"
+    percent: float = 0.0  #: p of [B] eq. 8
+    refresh: bool = False  #: see ``TrustRegion._conclude``
+    impatient: bool = False  #: see ``TrustRegion._crawls``
 
 
 class TrustRegion:
@@ -73,11 +68,9 @@ class TrustRegion:
         merit: PenaltyMerit,
         start: Evaluation,
         settings: RegionSettings,
-        label: RunLabel,
-        variant: Variant | None = None,
+        variant: Variant,
     ) -> None:
-        self.space, self.merit, self.settings, self.label = space, merit, settings, label
-        self.variant = variant or Variant()
+        self.space, self.merit, self.settings, self.variant = space, merit, settings, variant
         self.model = LinearModel(start)
         self.radius: float = settings.region
         self.converged = False
@@ -206,7 +199,7 @@ class TrustRegion:
         stuck = trial.violation > self.centre.violation / 2
         beta = self.merit.beta * (0.5 if trial.goals_met else 2 if stuck else 1)
         least, most = self.settings.beta / _BETA_SPAN, self.settings.beta * _BETA_SPAN
-        self.merit = self.merit.with_beta(min(max(beta, least), max(most, self.merit.beta)))
+        self.merit = replace(self.merit, beta=min(max(beta, least), max(most, self.merit.beta)))
 
     def _take_differences(self) -> Script[None]:
         """One batch for all due columns, and another from the far side for those that failed.
@@ -243,12 +236,15 @@ class TrustRegion:
         self, points: list[Array], record: SurrogateRecord | None = None
     ) -> Script[list[Evaluation]]:
         self.simulations += len(points)
-        stage = f"{self.label.stage}: {'step' if record else 'differences'}"
+        stage = f"{self.variant.stage}: {'step' if record else 'differences'}"
         designs = map(self.space.design, points)
-        return (yield [Proposal(design, stage, self.label.fidelity, record) for design in designs])
+        return (
+            yield [Proposal(design, stage, self.variant.fidelity, record) for design in designs]
+        )
 
     def _record(self, point: Array, started: float) -> SurrogateRecord:
-        values, objective = self.merit.forecast(point, self.model(point))
+        columns = (self.merit.columns or self.space.columns)(point)
+        values, objective = forecast(self.merit.problem, columns, self.model(point))
         return SurrogateRecord(
             kind="linear",
             models=1,
