@@ -6,7 +6,7 @@ TESTS = $(sort $(shell find tests -name 'test_*.py'))
 # These start first, so that neither of the two test processes is left to finish alone.
 SLOWEST := tests/antray/engine/test_cluster.py tests/test_docs.py tests/antray/engine/test_run.py
 
-.PHONY: demo test lint install pins
+.PHONY: demo quick test lint install pins
 
 demo: $(INSTALLED)
 	$(BIN)/antray run yagi6 --out demo/yagi6
@@ -15,6 +15,10 @@ demo: $(INSTALLED)
 test: lint
 	@$(BIN)/python -c 'from envs import openems; openems.available() or print("openEMS is not installed: its tests are skipped.")'
 	@$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(SLOWEST) $(filter-out $(SLOWEST),$(TESTS))
+
+# Lint, and the tests that need no Ray and take under a second each.
+quick: lint
+	@$(BIN)/pytest -q -n 2 -m 'not slow'
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -27,7 +27,7 @@ from antray.core import (
     Space,
     Variable,
 )
-from experiments import _sadea, harness
+from experiments import harness, sadea_runs
 from searchers.sadea import SADEA, SBSADEA, TRSADEA, kriging, reference_gp
 
 GOALS = 12
@@ -131,5 +131,5 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     primed(SADEA, 2, "uniform", 20).ask()  # loads the libraries
     with threadpool_limits(1):
-        harness.publish(_sadea.PAGE, "gp-times", gp_times())
-        harness.publish(_sadea.PAGE, "proposal-times", proposal_times())
+        harness.publish(sadea_runs.PAGE, "gp-times", gp_times())
+        harness.publish(sadea_runs.PAGE, "proposal-times", proposal_times())

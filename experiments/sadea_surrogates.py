@@ -14,7 +14,7 @@ from scipy.stats import spearmanr
 
 import antray
 from antray.core import Array, Evaluation, Problem, Proposal
-from experiments import _sadea, harness
+from experiments import harness, sadea_runs
 from searchers.sadea import SADEA, TRSADEA, bnn, surrogates
 from searchers.sadea.outputs import Outputs
 
@@ -87,4 +87,4 @@ if __name__ == "__main__":
         for label, variant in VARIANTS.items()
     ]
     columns = [f"`{n}`: {what}" for n in STAGES for what in ("correlation", "deviation / error")]
-    harness.publish(_sadea.PAGE, "surrogates", harness.table(["surrogate", *columns], rows))
+    harness.publish(sadea_runs.PAGE, "surrogates", harness.table(["surrogate", *columns], rows))

@@ -5,8 +5,8 @@ python -m experiments.sb_sadea
 
 from __future__ import annotations
 
-from experiments import _sadea, harness
-from experiments._sadea import Row
+from experiments import harness, sadea_runs
+from experiments.sadea_runs import Row
 
 #: Table III: each method's parts, and its mean number of simulations.
 PAPER = {
@@ -33,14 +33,14 @@ PLAN = [
 def publish() -> None:
     """Write the tables and the plot from the stored runs."""
     counts = [
-        [f"`{method}`", parts, paper, *(_sadea.cell(method, study) for study in STUDIES)]
+        [f"`{method}`", parts, paper, *(sadea_runs.cell(method, study) for study in STUDIES)]
         for method, (parts, paper) in PAPER.items()
     ]
     savings = [
         [
             f"{claim}, against `{reference}`",
             f"{1 - PAPER['sb-sadea'][1] / PAPER[reference][1]:.0%} fewer",
-            *(_sadea.saving("sb-sadea", reference, study) for study in STUDIES),
+            *(sadea_runs.saving("sb-sadea", reference, study) for study in STUDIES),
         ]
         for claim, reference in CLAIMS.items()
     ]
@@ -49,10 +49,10 @@ def publish() -> None:
         harness.table(["method", "parts", *columns], counts),
         harness.table(["simulations of `sb-sadea`: the effect of", *columns], savings),
     ]
-    harness.publish(_sadea.PAGE, "sb-sadea", "\n\n".join(parts))
-    _sadea.plot("sb-sadea", list(PAPER), STUDIES)
+    harness.publish(sadea_runs.PAGE, "sb-sadea", "\n\n".join(parts))
+    sadea_runs.plot("sb-sadea", list(PAPER), STUDIES)
 
 
 if __name__ == "__main__":
-    _sadea.run(PLAN, __doc__)
+    sadea_runs.run(PLAN, __doc__)
     publish()

@@ -8,8 +8,8 @@ from __future__ import annotations
 import statistics
 
 import antray
-from experiments import _sadea, harness
-from experiments._sadea import Row
+from experiments import harness, sadea_runs
+from experiments.sadea_runs import Row
 
 #: Section IV-D: each method's parts, and its mean number of simulations.
 PAPER = {
@@ -27,11 +27,11 @@ PLAN = [
 def simulations() -> str:
     """The simulations that each method needed."""
     rows = [
-        [f"`{method}`", parts, paper, *(_sadea.cell(method, study) for study in SMALL)]
+        [f"`{method}`", parts, paper, *(sadea_runs.cell(method, study) for study in SMALL)]
         for method, (parts, paper) in PAPER.items()
     ]
     claim = f"{1 - PAPER['tr-sadea'][1] / PAPER['sadea'][1]:.0%} fewer"
-    savings = [_sadea.saving("tr-sadea", "sadea", study) for study in SMALL]
+    savings = [sadea_runs.saving("tr-sadea", "sadea", study) for study in SMALL]
     rows.append(["`tr-sadea` against `sadea`", "", claim, *savings])
     return harness.table(["method", "parts", "paper", *(f"`{study}`" for study in SMALL)], rows)
 
@@ -58,6 +58,6 @@ def gp_counts() -> str:
 
 
 if __name__ == "__main__":
-    _sadea.run(PLAN, __doc__)
-    harness.publish(_sadea.PAGE, "tr-sadea", f"{simulations()}\n\n{gp_counts()}")
-    _sadea.plot("tr-sadea", list(PAPER), (*SMALL, *LARGE))
+    sadea_runs.run(PLAN, __doc__)
+    harness.publish(sadea_runs.PAGE, "tr-sadea", f"{simulations()}\n\n{gp_counts()}")
+    sadea_runs.plot("tr-sadea", list(PAPER), (*SMALL, *LARGE))

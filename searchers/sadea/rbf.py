@@ -80,7 +80,7 @@ def minimise(model: CubicRBF, outputs: Outputs, start: Array) -> Array:
     if objective:
         prices = np.r_[_PENALTY * prices, 1 / (spreads[-1] or 1)]
     epigraph = Epigraph(space, terms, goals, start, (low, high))
-    point = epigraph.solve(lambda levels: (prices @ levels, prices), _ITERATIONS)
+    point = epigraph.solve(lambda levels: (float(prices @ levels), np.asarray(prices)), _ITERATIONS)
     return np.asarray(space.repair(point[None], start)[0])
 
 
