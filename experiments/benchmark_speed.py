@@ -12,8 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from antray.core import Array, Curve, Goal, Measure, Problem, Proposal, Response, Space, Variable
+from antray.estimation import gp
 from experiments.harness import RESULTS, table
-from searchers.numerics import gp
 from searchers.response import ResponseAlgorithm
 
 #: Variables, ports, frequencies, and designs already simulated.

@@ -21,8 +21,8 @@ from antray.engine.observer import Observer
 from antray.engine.plan import Plan
 from antray.engine.search import Search
 from antray.errors import AntrayError
+from antray.estimation.scatter import Scatter
 from antray.places import steady_folder
-from antray.results.scatter import Scatter
 from antray.store.export import write_tables
 from antray.store.stored import TOLERANCE, StoredSearch
 from antray.study import Study

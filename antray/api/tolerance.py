@@ -12,10 +12,10 @@ from antray.core import Array, Evaluation, InputError, Problem, Space
 from antray.engine.observer import Observer
 from antray.engine.plan import MAX_WORKERS, PathLike, check_count
 from antray.errors import AntrayError
+from antray.estimation.scatter import Distribution, Errors, Scatter, resolve_errors
+from antray.estimation.yield_estimator import Estimator
 from antray.places import existing
 from antray.results.report.page import require_best
-from antray.results.scatter import Distribution, Errors, Scatter, resolve_errors
-from antray.results.yield_estimator import Estimator
 from antray.store.changes import model_changes, variable_changes
 from antray.store.files import write_json
 from antray.store.stored import StoredSearch, open_search

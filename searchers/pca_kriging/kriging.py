@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from antray.core import Array, Evaluation, Response
+from antray.estimation.gp import matern
 from searchers.numerics.curves import CurveModel, Curves, modelled
-from searchers.numerics.gp import matern
 
 _LIKELIHOOD_COMPONENTS = 8  # of the responses; the likelihood of thousands would be slow
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from antray.core import Array
-from searchers.numerics.gp import matern
+from antray.estimation.gp import matern
 
 _VARIANCE = 20.0  # of the log odds, in the kernel's smooth part and in its linear part
 _NEWTON_STEPS = 12

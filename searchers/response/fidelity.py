@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from antray.core import Array, Evaluation, Problem, Response
-from searchers.numerics.gp import Posterior
+from antray.estimation.gp import Posterior
 from searchers.response.merit import has_slope
 
 _MOST_PAIRS = 40

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from antray.core import Array, Problem, Response, s_ports
-from searchers.numerics import gp
+from antray.estimation import gp
+from antray.estimation.warps import warp_for
 from searchers.numerics.curves import is_dip
-from searchers.response.warps import warp_for
 
 _MOST_KERNELS = 6
 _FITTED_OUTPUTS = 48  # of one kernel; more of them say little more about its lengths

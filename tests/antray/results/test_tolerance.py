@@ -6,7 +6,7 @@ from scipy import stats
 
 import antray
 from antray.api.tolerance import wilson_interval
-from antray.results.scatter import Scatter
+from antray.estimation.scatter import Scatter
 
 
 @given(st.integers(0, 200))

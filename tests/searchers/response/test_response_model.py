@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from antray.core import Curve, Goal, Measure, Problem, Proposal, Response, Space, Variable
-from searchers.numerics import gp
+from antray.estimation import gp
+from antray.estimation.warps import warp_for
 from searchers.response.failures import FailureModel
 from searchers.response.merit import violation
 from searchers.response.surrogate import Part, Surrogate, key_frequencies, split_response
-from searchers.response.warps import warp_for
 
 
 def sample(d, seed=0):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from antray.core import Array, Design, Evaluation, Problem, Space
-from antray.results.local_model import LocalModel
-from antray.results.scatter import Scatter
+from antray.estimation.local_model import LocalModel
+from antray.estimation.scatter import Scatter
 
 _DRAWS, _CENTRING_DRAWS = 10_000, 1_000
 _CHUNK_VALUES = 2**22

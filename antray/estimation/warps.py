@@ -14,7 +14,7 @@ import numpy as np
 
 from antray.core import Array, s_ports
 from antray.core.quantities import quantity_of
-from searchers.numerics.gp import Posterior
+from antray.estimation.gp import Posterior
 
 _FLOOR = 0.2  # of the least amplitude seen: a predicted null must not be worth hundreds of dB
 _PLAIN_PREFERENCE = 2.0  # in log-likelihood
