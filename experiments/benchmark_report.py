@@ -164,7 +164,9 @@ def ablation_table() -> str:
             low, middle, high = np.exp(logs.mean() + 2 * error * np.array([-1, 0, 1]))
             setting = ", ".join(f"`{key}: {value}`".lower() for key, value in settings.items())
             cells = [_summary(stored(label, study)) for study in ABLATED]
-            rows.append([f"{meaning} ({setting})", *cells, f"{middle:.2f} ({low:.2f}-{high:.2f})"])
+            rows.append(
+                [f"{meaning} ({setting})", *cells, f"{middle:.2f} ({low:.2f} to {high:.2f})"]
+            )
     return table(["variant", *(f"`{study}`" for study in ABLATED), "cost against defaults"], rows)
 
 

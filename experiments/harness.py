@@ -143,7 +143,8 @@ def cell(runs: Sequence[Run]) -> str:
     values = [quantile(costs(runs), share) for share in (0.5, 0, 1)]
     median, least, most = (f">{cap}" if math.isinf(v) else f"{v:.0f}" for v in values)
     met = sum(run.met_at is not None for run in runs)
-    spread = f"{least} to {most}; " if least != most else ""
+    # A search that ran past the others' cap gives no range with them.
+    spread = f"{least} to {most}; " if least != most and not 0 < cap < values[1] else ""
     return f"{median} ({spread}{met}/{len(runs)})"
 
 

@@ -114,7 +114,7 @@ def cost_rows(study: antray.Study) -> list[list[object]]:
         rows.append(
             [
                 f"`{study.name}`" + (", low fidelity" if fidelity == "low" else ""),
-                f"{np.median(seconds):.2f} ({min(seconds):.2f}-{max(seconds):.2f})",
+                f"{np.median(seconds):.2f} ({min(seconds):.2f} to {max(seconds):.2f})",
                 len(results),
                 sum(result.get("met", False) for result in results),
                 sum("error" in result for result in results),
