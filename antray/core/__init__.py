@@ -11,7 +11,14 @@ from antray.core.goals import Goal, Measure, Objective
 from antray.core.problem import Layout, Problem
 from antray.core.response import Curve, Response, decibels, is_s_parameter, s_name, s_ports
 from antray.core.settings import Band, Duration, Frequency, Number, Settings
-from antray.core.simulator import Inspection, Picture, Setup, Simulator, SimulatorSettings
+from antray.core.simulator import (
+    Inspection,
+    Picture,
+    Refinement,
+    Setup,
+    Simulator,
+    SimulatorSettings,
+)
 from antray.core.space import Space, Variable
 from antray.core.text import read_text
 from antray.core.types import Array, Design
@@ -20,7 +27,8 @@ from antray.errors import InputError, SimulationError
 __all__ = [
     "Algorithm", "Array", "Band", "Curve", "Design", "Duration", "Evaluation", "Expression",
     "Fidelity", "Frequency", "Goal", "History", "InputError", "Inspection", "Layout", "Measure",
-    "Number", "Objective", "Picture", "Problem", "Proposal", "Response", "SearchExhausted",
-    "Settings", "Setup", "SimulationError", "Simulator", "SimulatorSettings", "Space",
-    "SurrogateRecord", "Variable", "decibels", "is_s_parameter", "read_text", "s_name", "s_ports",
+    "Number", "Objective", "Picture", "Problem", "Proposal", "Refinement", "Response",
+    "SearchExhausted", "Settings", "Setup", "SimulationError", "Simulator", "SimulatorSettings",
+    "Space", "SurrogateRecord", "Variable", "decibels", "is_s_parameter", "read_text", "s_name",
+    "s_ports",
 ]  # fmt: skip

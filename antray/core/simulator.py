@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -25,6 +25,7 @@ from antray.core.settings import (
 )
 from antray.core.space import Variable
 from antray.core.types import Array, Design
+from antray.errors import InputError
 
 MAX_FREQUENCIES = 20_001
 
@@ -149,6 +150,14 @@ class Inspection:
     facts: dict[str, Any]  #: ``curves``; or ``symbols`` and ``impedance_ohm``; and any more
 
 
+@dataclass(frozen=True)
+class Refinement:
+    """A finer model of the same antenna."""
+
+    changes: dict[str, Any]  #: the simulator's keys that differ, as a study would write them
+    cost: float  #: roughly, in simulations of the study's own model
+
+
 class Simulator(ABC):
     """Turns a design into a ``Response``.
 
@@ -196,6 +205,20 @@ class Simulator(ABC):
     def files(self) -> list[Path]:
         """The model's files: hashed to notice a changed model, and sent to other nodes."""
         return []
+
+    def refined(
+        self, level: int = 1, bands: Sequence[tuple[float, float]] = ()
+    ) -> Refinement | None:
+        """The model of ``check: auto``, for goals over these ``bands``.
+
+        Level 2 is finer still, at the same frequencies; None if it cannot be.
+        """
+        raise InputError(
+            f"antray cannot tell how to make a {self.settings.kind} model finer. In place of "
+            "'auto', write the simulator's keys that differ for your finer model, and its cost in "
+            "simulations, as in 'check: {cost: 8, run: [python, solve.py, \"{params}\", --fine]}' "
+            "or 'check: {cost: 8, function: model.py:fine}'."
+        )
 
     def review(self, design: Design, folder: Path) -> list[str]:
         """Reasons to distrust the winning design's simulation, a sentence each."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +11,14 @@ from antray.core.quantities import quantity_of
 from antray.core.units import format_band
 from envs.far_field.pattern import LIGHT_SPEED
 from envs.nec.engine import Engine
-from envs.nec.geometry import MAX_SEGMENTS, Structure
-from envs.nec.model import PERFECT, SLOPE_DISCONTINUITY, Antenna, Ground, Load
+from envs.nec.geometry import MAX_SEGMENTS
+from envs.nec.model import PERFECT, Antenna, Ground
 from envs.nec.pattern import NecPattern
+from envs.nec.refinement import least_radii, refined
 from envs.nec.responses import Drive, Request, budget_efficiency, drive_feed, drive_port, solve
 
 # Segment lengths that NEC-2 solves well, after the modelling guidelines of its User's Guide.
 SHORTEST_WAVELENGTHS, LONGEST_WAVELENGTHS = 0.001, 0.2
-SHORTEST_RADII, SHORTEST_RADII_EXTENDED = 2.0, 0.5
 #: The average gain may be this far from 1.
 AVERAGE_GAIN_TOLERANCE = 0.05
 _MOST_FREQUENCIES = 11
@@ -40,9 +39,8 @@ def segment_warnings(model: Antenna, frequency_hz: Array) -> list[str]:
     """A sentence for each guideline on the length of segments that the model breaks."""
     structure = model.structure
     lengths, warnings = structure.lengths, []
-    least_radii = SHORTEST_RADII_EXTENDED if model.extended_kernel else SHORTEST_RADII
     for size, measured, limit, unit in (
-        ("short", lengths / structure.radii, least_radii, "wire radii"),
+        ("short", lengths / structure.radii, least_radii(model), "wire radii"),
         ("short", lengths * min(frequency_hz) / LIGHT_SPEED, SHORTEST_WAVELENGTHS, "wavelengths"),
         ("long", lengths * max(frequency_hz) / LIGHT_SPEED, LONGEST_WAVELENGTHS, "wavelengths"),
     ):
@@ -54,45 +52,6 @@ def segment_warnings(model: Antenna, frequency_hz: Array) -> list[str]:
                 f"Give it {'fewer' if size == 'short' else 'more'} segments."
             )
     return warnings
-
-
-def refined(model: Antenna) -> Antenna:
-    """The model with its segments cut in three, which keeps every feed and load in its place.
-
-    A wire stays as it is if its new segments would be too short for its radius.
-    """
-    old = model.structure
-    least = 3 * (SHORTEST_RADII_EXTENDED if model.extended_kernel else SHORTEST_RADII)
-    wires = [
-        wire._replace(segments=3 * wire.segments)
-        if math.dist(wire.ends[:3], wire.ends[3:]) >= least * wire.radius * wire.segments
-        else wire
-        for wire in old.wires
-    ]
-    new = Structure(wires, old.symmetry)
-    parts = (np.bincount(new.wire_of) // np.bincount(old.wire_of))[old.wire_of]
-    first = np.cumsum(parts) - parts
-    centre = first + parts // 2
-    parent = np.repeat(np.arange(len(parts)), parts)
-
-    def moved(load: Load) -> Load:
-        if load.kind in (0, 1, 4):
-            return load._replace(segments=centre[load.segments])
-        return load._replace(segments=np.flatnonzero(np.isin(parent, load.segments)))
-
-    return replace(
-        model,
-        structure=new,
-        sources=[
-            s._replace(segment=int((first if s.kind == SLOPE_DISCONTINUITY else centre)[s.segment]))
-            for s in model.sources
-        ],
-        loads=[moved(load) for load in model.loads],
-        networks=[
-            n._replace(segments=(int(centre[n.segments[0]]), int(centre[n.segments[1]])))
-            for n in model.networks
-        ],
-    )
 
 
 def draw(model: Antenna, request: Request, frequency_hz: Array) -> Picture:

@@ -40,6 +40,15 @@ class NecSettings(SimulatorSettings):
     all EX cards are one phased feed."""
     contacts: Annotated[Literal["fail", "warn"], Lowercase] = "fail"
     """Whether wires that cross, overlap or lie in the ground fail a design, or give a warning."""
+    refine: int = Field(1, ge=1, le=999)
+    """An odd number of segments for each of the deck's, or fewer where the radius demands it."""
+
+    @field_validator("refine")
+    @classmethod
+    def _odd(cls, value: int) -> int:
+        if value % 2 == 0:
+            raise ValueError(f"an even number would move the feed. Write {value + 1}.")
+        return value
 
     @field_validator("ports", mode="before")
     @classmethod

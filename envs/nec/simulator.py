@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from antray.core import (
     Design,
     InputError,
     Picture,
+    Refinement,
     Response,
     Setup,
     SimulationError,
@@ -22,11 +25,15 @@ from antray.core import (
     s_name,
 )
 from antray.core.quantities import FAR_FIELD
+from antray.core.refinement import finer_sweeps, longer
 from antray.core.response import gaps, merge_frequencies
 from envs.nec import binding
 from envs.nec.cards import CardError
 from envs.nec.contacts import CONTACTS_HINT, degenerate_wire, find_contacts
+from envs.nec.deck import blaming
+from envs.nec.geometry import MAX_SEGMENTS
 from envs.nec.model import DEFAULT_HZ, Antenna, build_model
+from envs.nec.refinement import PARTS, deck_sweeps, refined
 from envs.nec.responses import Request, solve
 from envs.nec.review import draw, review
 from envs.nec.settings import NecSettings
@@ -70,6 +77,34 @@ class NecSimulator(Simulator):
 
     def files(self) -> list[Path]:
         return [self._deck.path]
+
+    def refined(
+        self, level: int = 1, bands: Sequence[tuple[float, float]] = ()
+    ) -> Refinement | None:
+        settings = self.settings
+        parts = [settings.refine * PARTS**power for power in (0, level - 1, level)]
+        sizes = parts
+        with suppress(SimulationError):  # the deck's own values need not be a design of this study
+            model = self._model({})
+            sizes = [len(refined(model, most).structure.tags) for most in parts]
+        if level > 1 and not sizes[1] < sizes[2] <= MAX_SEGMENTS:
+            return None
+        if sizes[2] > MAX_SEGMENTS:
+            raise InputError(
+                f"the finer model would have {sizes[2]} segments, and the limit is {MAX_SEGMENTS}. "
+                "Give the wires that matter more segments in a copy of the deck, and write "
+                "'check: {cost: 4, deck: fine.nec}'."
+            )
+        changes: dict[str, Any] = {"refine": parts[2]}
+        cost = (sizes[2] / sizes[0]) ** 2  # filling the matrix takes most of the time
+        if settings.frequencies or self._deck.slots_of({"FR"}).isdisjoint(
+            self._deck.symbols.variables
+        ):
+            with blaming(self._deck.path):
+                sweeps = settings.frequencies or deck_sweeps(self._deck)
+            changes["frequencies"] = finer = finer_sweeps(sweeps, bands)
+            cost *= sum(s["points"] for s in finer) / sum(sweep.points for sweep in sweeps)
+        return Refinement(changes | longer(settings, cost * sizes[2] / sizes[0]), round(cost, 1))
 
     def review(self, design: Design, folder: Path) -> list[str]:
         model = self._sound_model(design)
@@ -128,4 +163,10 @@ class NecSimulator(Simulator):
         if fault:
             warnings.insert(0, f"The results may be wrong: {fault}.")
         model.warnings += warnings
+        if self.settings.refine > 1:
+            model = refined(model, self.settings.refine)
+            if (count := len(model.structure.tags)) > MAX_SEGMENTS:
+                raise SimulationError(
+                    f"'refine' makes {count} segments, and the limit is {MAX_SEGMENTS}"
+                )
         return model

@@ -35,6 +35,8 @@ class OpenEMSSettings(SimulatorSettings):
     """A design fails if the window's last fifth changes an S-parameter by more than this."""
     options: dict[str, JsonValue] = {}
     """Passed to `build` as they are, such as a cell size."""
+    refine: int = Field(1, ge=1, le=64)
+    """Cuts every cell of the model's mesh into this many along each axis."""
     files: tuple[str, ...] = ()
     """Other files that the model imports or reads."""
     boresight: Boresight | None = None

@@ -6,7 +6,7 @@ import ast
 import json
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from antray.core import (
     Design,
     InputError,
     Picture,
+    Refinement,
     Response,
     Setup,
     SimulationError,
@@ -27,6 +28,7 @@ from antray.core import (
     s_ports,
 )
 from antray.core.quantities import FAR_FIELD, quantity_of
+from antray.core.refinement import finer_sweeps, longer
 from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
 from antray.core.units import format_band
 from antray.errors import NodeError, suggest
@@ -93,6 +95,20 @@ class OpenEMSSimulator(Simulator):
             }
             curves |= Response(self._far_hz, radiated).at(self._grid).curves
         return Response(self._grid, curves)
+
+    def refined(self, level: int = 1, bands: Sequence[tuple[float, float]] = ()) -> Refinement:
+        """Cells of a half, and then a third, of the size. A quarter would cost 256 simulations."""
+        settings, factor = self.settings, level + 1
+        changes: dict[str, Any] = {"frequencies": finer_sweeps(settings.frequencies, bands)}
+        if self._far:
+            own = settings.far_field or settings.frequencies
+            changes["far_field"] = finer_sweeps(own, bands, MAX_FAR_FIELD_FREQUENCIES)
+        if now := _refine_option(self._source, settings.options):
+            changes["options"] = settings.options | {"refine": now * factor}
+        else:
+            changes["refine"] = settings.refine * factor
+        cost = factor**4  # three axes, and the time step
+        return Refinement(changes | longer(settings, cost), cost)
 
     def picture(self, design: Design, folder: Path) -> Picture:
         """The metal's outline. A pattern would cost another simulation, so there is none."""
@@ -166,6 +182,7 @@ class OpenEMSSimulator(Simulator):
             "impedance": settings.impedance,
             "pulse": settings.pulse,
             "window": settings.window,
+            "refine": settings.refine,
             "threads": max(1, int(settings.resources.cpu)),
             "ports_needed": self._ports_needed(),
             "far_field": {},
@@ -232,6 +249,20 @@ class OpenEMSSimulator(Simulator):
         scales = enumerate(PER_VOLT / np.sqrt(accepted))
         fields = [{name: field[:, f] * scale for name, field in own.items()} for f, scale in scales]
         return fields, radiated / accepted
+
+
+def _refine_option(source: str, options: Mapping[str, Any]) -> int | None:
+    """The whole number that the model reads as ``refine`` from its options, if it reads one."""
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.Call(ast.Attribute(attr="get"), [ast.Constant("refine"), ast.Constant(given)]):
+                value = options.get("refine", given)
+            case ast.Subscript(slice=ast.Constant("refine")):
+                value = options.get("refine")
+            case _:
+                continue
+        return value if type(value) is int and value >= 1 else None
+    return None
 
 
 def _check_passive(magnitude: Array, frequency_hz: Array) -> None:

@@ -134,7 +134,7 @@ def _built(build: Callable[..., None], classes: tuple[Any, Any], job: Job, drive
     model = Model(csx, fdtd, job["frequency_hz"])
     try:
         build(model, _Design(job["design"]), dict(job["options"]))
-        model.finish(job["impedance"], driven)
+        model.finish(job["impedance"], driven, job["refine"])
     except Exception as error:
         raise _blame(error, Path(job["model"]), "design") from None
     return model

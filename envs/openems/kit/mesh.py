@@ -77,6 +77,20 @@ def half(lines: Sequence[float]) -> list[float]:
     return [-above[0], *above]
 
 
+def divide(lines: Sequence[float], parts: int, walls: Sequence[str]) -> list[float]:
+    """``lines`` with every cell cut into ``parts``, between these two ``walls``.
+
+    A PML keeps its number of cells and its inner face, and a magnetic wall its place.
+    """
+    divided = [float(lines[0])]
+    for index, stop in enumerate(lines[1:]):
+        count = parts | 1 if index == 0 and walls[0] == "PMC" else parts
+        divided += np.linspace(divided[-1], stop, count + 1)[1:].tolist()
+    low, high = ((parts - 1) * int(wall[4:]) if wall.startswith("PML") else 0 for wall in walls)
+    divided = divided[low : len(divided) - high]
+    return half(divided) if walls[0] == "PMC" else divided
+
+
 def _count(length: float, cell: float, edge: float) -> int:
     """The fewest cells that span ``length``, growing inwards from both ends."""
     count, reach, size = 0, 0.0, edge

@@ -158,7 +158,7 @@ class Model:
             outer = [inner[0] - d for d in below] + [inner[-1] + d for d in above]
             self.csx.GetGrid().SetLines(name, sorted(inner + outer))
 
-    def finish(self, impedance: float, driven: int) -> None:
+    def finish(self, impedance: float, driven: int, refine: int = 1) -> None:
         """Complete the model after ``build``, whether it used ``mesh`` or made its own."""
         if not self.ports:
             raise ValueError("the model has no port. Call model.port(start, stop, direction).")
@@ -173,6 +173,11 @@ class Model:
         if self.mirrored:
             self._check_symmetry()
             grid.SetLines("x", mesh.half(grid.GetLines("x")))
+        if refine > 1:
+            for axis, name in enumerate(AXES):
+                lines = mesh.divide(grid.GetLines(name), refine, self.walls[2 * axis :][:2])
+                flat, edges = self._coordinates(axis)
+                grid.SetLines(name, mesh.restore(lines, edges + flat))
         grid.SetDeltaUnit(self.unit)
         # openEMS grades an upper PML by the thickness last set for the wall opposite, even if that
         # is no PML, and may then be unstable. So every wall gets the thickness first.

@@ -14,7 +14,7 @@ from antray.core import InputError, SimulationError
 from envs.nec import NecSimulator, inspect_deck, study_from_deck
 from envs.nec.deck import Deck
 from envs.nec.model import build_model
-from envs.nec.review import refined
+from envs.nec.refinement import refined
 
 DECK = """CM Two elements, in millimetres
 CE
