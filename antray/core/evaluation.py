@@ -24,6 +24,7 @@ class SurrogateRecord:
     predicted: list[float] | None = None  #: each goal's value, as predicted for the proposal
     predicted_objective: float | None = None
     metrics: dict[str, float] = field(default_factory=dict)  #: logged as ``surrogate/NAME``
+    predicted_objectives: list[float] | None = None  #: if there are several
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,13 @@ class Evaluation:
     response: Response | None = None  #: the curves that the goals read, on the search's one grid
     values: tuple[float, ...] = ()  #: each goal's worst value
     violation: float = math.inf  #: the weighted sum of the goals' violations
-    objective: float | None = None  #: without sign or penalty
+    objective: float | None = None  #: without sign or penalty; None also if there are several
     #: Smaller is better: designs that meet the goals by their objective, then the others by their
-    #: violation, then failures.
+    #: violation, then failures. Several objectives play no part in it.
     rank: tuple[float, float] = (math.inf, math.inf)
     error: str | None = None
     warnings: tuple[str, ...] = ()  #: the response's, and the scorer's own doubts
+    objectives: tuple[float, ...] = ()  #: the value of each of the problem's, without sign
 
     @property
     def design(self) -> Design:

@@ -132,6 +132,7 @@ class Objective:
     source: Expression | Measure
     sign: Literal[1, -1] = 1
     over: Literal["worst", "mean"] = "worst"
+    reference: float | None = None  #: among several objectives: its worst value of interest
 
     @property
     def label(self) -> str:

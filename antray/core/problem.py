@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,7 +75,7 @@ class Layout:
 
 
 class Problem:
-    """A space, goals and perhaps an objective. It scores the responses of one search.
+    """A space, goals and perhaps objectives. It scores the responses of one search.
 
     Surrogates need every design's curves on one grid. That is ``frequency_hz`` if the study
     declares it, and otherwise the first scored design's frequencies; so each search has its own
@@ -86,13 +86,17 @@ class Problem:
         self,
         space: Space,
         goals: Sequence[Goal] = (),
-        objective: Objective | None = None,
+        objective: Objective | Sequence[Objective] | None = None,
         frequency_hz: Array | None = None,
         low_fidelity_cost: float | None = None,
     ) -> None:
         self.space = space
         self.goals = tuple(goals)
-        self.objective = objective
+        self.objectives = (
+            (objective,) if isinstance(objective, Objective) else (*(objective or ()),)
+        )
+        #: The only objective. None if there are several, which ask for a front.
+        self.objective = self.objectives[0] if len(self.objectives) == 1 else None
         self.frequency_hz = frequency_hz
         #: A low-fidelity simulation in high-fidelity equivalents; None if there is no such variant.
         self.low_fidelity_cost = low_fidelity_cost
@@ -100,8 +104,7 @@ class Problem:
         self.signs: Array = np.array([goal.sign for goal in goals], dtype=float)
         self.weights: Array = np.array([goal.weight for goal in goals], dtype=float)
         self.measures = [goal.measure for goal in goals]
-        if objective and isinstance(objective.source, Measure):
-            self.measures.append(objective.source)
+        self.measures += [o.source for o in self.objectives if isinstance(o.source, Measure)]
         self.band_ends: Array = np.unique([m.band for m in self.measures if m.band])
         self._layout: Layout | None = None
 
@@ -111,6 +114,15 @@ class Problem:
         if self._layout is None:
             raise RuntimeError("the layout is known only after the first design has been scored")
         return self._layout
+
+    @property
+    def seeks_front(self) -> bool:
+        """Whether there are several objectives, and so no one best design."""
+        return len(self.objectives) > 1
+
+    def signed(self, objectives: Iterable[float]) -> tuple[float, ...]:
+        """The objectives' values so that smaller is better; or the other way round."""
+        return tuple(o.sign * value for o, value in zip(self.objectives, objectives, strict=True))
 
     def cost(self, fidelity: Fidelity) -> float:
         """One simulation in high-fidelity equivalents."""
@@ -148,12 +160,10 @@ class Problem:
             raise SimulationError(f"the simulator gave no '{min(missing)}', as it did before")
         values = self.values(judged)
         violation = float(self.violation(values))
+        objectives = tuple(_objective_value(o, proposal, judged) for o in self.objectives)
         objective, tie_break = None, float(np.max(self.excess(values), initial=-np.inf))
         if self.objective:
-            objective = float(self.objective.value(proposal.design, judged))
-            if not np.isfinite(objective):
-                raise SimulationError(f"the objective ({self.objective.label}) is {objective}")
-            tie_break = self.objective.sign * objective
+            objective, tie_break = objectives[0], self.objective.sign * objectives[0]
         vector = layout.flatten(response.at(grid))
         if not np.isfinite(vector).all():
             raise SimulationError(
@@ -166,7 +176,9 @@ class Problem:
         scores = (tuple(values.tolist()), violation, objective, rank)
         doubts = (too_coarse(*scored, response) for scored in zip(self.goals, values, strict=True))
         warnings = tuple(dict.fromkeys([*response.warnings, *unswept, *filter(None, doubts)]))
-        return Evaluation(proposal, point, on_grid, *scores, warnings=warnings)
+        return Evaluation(
+            proposal, point, on_grid, *scores, warnings=warnings, objectives=objectives
+        )
 
     def _own_frequencies(self, response: Response) -> list[Array]:
         """Where the solver's samples count besides the grid: a peak there is still a peak."""
@@ -222,6 +234,13 @@ class Problem:
                 mask[self._inside(measure, axis)] = True
         read = np.any(list(masks.values()), axis=0)
         return Layout(axis.frequency_hz[read], {name: mask[read] for name, mask in masks.items()})
+
+
+def _objective_value(objective: Objective, proposal: Proposal, response: Response) -> float:
+    value = float(objective.value(proposal.design, response))
+    if not np.isfinite(value):
+        raise SimulationError(f"the objective ({objective.label}) is {value}")
+    return value
 
 
 def _check_values(measure: Measure, response: Response, inside: slice) -> None:

@@ -66,7 +66,7 @@ class Search:
     @property
     def stop_reason(self) -> str | None:
         """Why nothing more should be launched; None while the search goes on."""
-        goals_end_it = self.study.objective is None and self.algorithm.stops_at_goals
+        goals_end_it = not self.stored.problem.objectives and self.algorithm.stops_at_goals
         if goals_end_it and self.stored.goals_met and not self.error:
             return "goals_met"
         if self.error or len(self.stored.simulated) < self.budget:

@@ -51,6 +51,8 @@ def problem_changes(before: Problem, now: Problem) -> list[str]:
         changes += _list_changes(what, describe(before), describe(now))
     if not changes and before.goals != now.goals:
         changes.append("the goals differ in their order or details")
+    if not changes and _objective(before) != _objective(now):
+        changes.append("the objectives are in another order")
     return changes
 
 
@@ -94,4 +96,7 @@ def _goals(problem: Problem) -> list[str]:
 
 
 def _objective(problem: Problem) -> list[str]:
-    return [problem.objective.label] if problem.objective else []
+    return [
+        o.label if o.reference is None else f"{o.label} from the reference {o.reference:g}"
+        for o in problem.objectives
+    ]

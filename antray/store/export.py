@@ -14,6 +14,7 @@ import numpy as np
 
 from antray.core import Evaluation, Goal, Response, s_name, s_ports
 from antray.store.files import csv_text, write_atomically, write_json
+from antray.store.front import front_results, write_front
 from antray.store.stored import StoredSearch
 from antray.store.verdict import RESULT, verdict_change
 
@@ -50,6 +51,7 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         "stop_reason": search.stop_reason or "unfinished",
         "design": best and best.design,
         "objective": best and best.objective,
+        **front_results(search),
         "violation": best and best.violation,
         "goals": goal_results(search.problem.goals, best.values) if best else [],
         "warnings": list(dict.fromkeys(filter(None, warnings))),
@@ -64,12 +66,15 @@ def summary(search: StoredSearch) -> dict[str, Any]:
 
 
 def write_tables(search: StoredSearch) -> None:
-    """Write result.json and designs.csv."""
+    """Write result.json, designs.csv and, with several objectives, front.csv."""
     write_json(search.folder / RESULT, summary(search))
+    write_front(search)
     names = [variable.name for variable in search.problem.space.all_variables]
     goals = search.problem.goals
+    several = search.problem.objectives if search.problem.seeks_front else ()
     header = [
         *("design", "status", "goals_met", "violation", "objective"),
+        *(objective.label for objective in several),
         *(f"variable.{name}" for name in names),
         *(f"goal.{goal.name}" for goal in goals),
         *("fidelity", "stage", "seconds", "error", "failure", "warnings"),
@@ -78,6 +83,7 @@ def write_tables(search: StoredSearch) -> None:
         [
             entry.ticket.number,
             *_verdict(result := entry.evaluation),
+            *(result.objectives or [None] * len(several))[: len(several)],
             *(result.design[name] for name in names),
             *(result.values or [None] * len(goals)),
             *(

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from antray import plugins
 from antray.core import (
     Evaluation,
@@ -18,6 +20,7 @@ from antray.core import (
     SimulatorSettings,
     SurrogateRecord,
 )
+from antray.core.front import joined, knee
 from antray.core.space import rounded
 from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
@@ -68,6 +71,9 @@ class StoredSearch:
         self.setbacks: list[Outcome] = []
         self.pending: dict[int, Ticket] = {}
         self.best: Entry | None = None  #: high fidelity, and within today's ranges and rules
+        #: With several objectives: the designs that meet the goals and that no such design beats
+        #: in all of them, in the order of the first. ``best`` is then its knee.
+        self.front: list[Entry] = []
         self.reviews: dict[int, Record] = {}
         self.stop_reason: str | None = None
         self.state: Record | None = None  #: the algorithm's, as of its last proposal
@@ -130,7 +136,7 @@ class StoredSearch:
         self.steps, self.state = dict(steps), None
         self._begin(self.header)
         earlier, reused = self.entries, {entry.ticket.number for entry in self.reused}
-        self.entries, self.best = [], None
+        self.entries, self.front, self.best = [], [], None
         for entry in earlier:
             self._add(as_solved(entry.ticket), self.journal.read_at(entry.offset), entry.offset)
         self.reused = [e for e in self.entries if e.ticket.number in reused]
@@ -186,12 +192,12 @@ class StoredSearch:
         document = Document(self.journal.path, header["study"], {})
         with document.at():
             entry = StudyEntry.parse(header["study"])
-        space, goals, objective, _ = build_targets(entry, document)
+        space, goals, objectives, _ = build_targets(entry, document)
         space = space.with_steps(self.steps)
         grid = SimulatorSettings.parse({"kind": "", "frequencies": header["frequencies"]})
         low = entry.simulator.low_fidelity
         self.problem = Problem(
-            space, goals, objective, grid.frequency_hz, low.cost if low else None
+            space, goals, objectives, grid.frequency_hz, low.cost if low else None
         )
         self.header = header
 
@@ -208,9 +214,16 @@ class StoredSearch:
         entry = Entry(ticket, evaluation, light, offset, record.get("usage", {}))
         self.entries.append(entry)
         improves = self.best is None or evaluation.rank < self.best.evaluation.rank
-        if improves and self.is_candidate(evaluation):
+        if self.problem.seeks_front and evaluation.goals_met and self.is_candidate(evaluation):
+            self.front = joined(self.front, [entry], self.signed)
+            self.best = self.front[knee(np.array([self.signed(e) for e in self.front]))]
+        elif improves and self.is_candidate(evaluation):
             self.best = entry
         return entry
+
+    def signed(self, entry: Entry) -> tuple[float, ...]:
+        """A design's objectives, so that smaller is better."""
+        return self.problem.signed(entry.evaluation.objectives)
 
     def is_candidate(self, evaluation: Evaluation) -> bool:
         """Whether a design could be this search's answer."""

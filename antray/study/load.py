@@ -27,11 +27,12 @@ from antray.core.response import with_frequencies
 from antray.errors import InputError, Key, suggest
 from antray.study.document import Document
 from antray.study.model import Recipe
+from antray.study.objectives import build_objectives
 from antray.study.pools import Pools, check_needs, declared_pools
 from antray.study.schema import SimulatorEntry, StudyEntry
 from antray.study.steps import imposed_steps
 from antray.study.study import SIMULATOR_KEYS, Study
-from antray.study.targets import build_goals, build_objective, check_targets
+from antray.study.targets import build_goals, check_targets
 
 StudyLike = Study | str | os.PathLike[str]
 
@@ -56,7 +57,7 @@ def study_from(document: Document) -> Study:
     with document.at():
         entry = StudyEntry.parse(document.data)
         check_targets(entry)
-    space, goals, objective, measure_keys = build_targets(entry, document)
+    space, goals, objectives, measure_keys = build_targets(entry, document)
     curves = dict.fromkeys(source for measure in measure_keys for source in measure.sources())
     ends = tuple(sorted({end for measure in measure_keys for end in measure.band or ()}))
     setup = Setup(document.path.resolve().parent, tuple(entry.variables), tuple(curves), ends)
@@ -84,7 +85,8 @@ def study_from(document: Document) -> Study:
         document=document,
         space=space,
         goals=goals,
-        objective=objective,
+        objective=objectives[0] if len(objectives) == 1 else None,
+        objectives=objectives,
         simulators=simulators,
         recipes=recipes,
         low_fidelity_cost=low.cost if low else None,
@@ -104,7 +106,7 @@ def study_from(document: Document) -> Study:
 
 def build_targets(
     entry: StudyEntry, document: Document
-) -> tuple[Space, tuple[Goal, ...], Objective | None, dict[Measure, Key]]:
+) -> tuple[Space, tuple[Goal, ...], tuple[Objective, ...], dict[Measure, Key]]:
     """The parts of a study that need no simulator, and the key at which each measure stands."""
     rules = []
     for index, text in enumerate(entry.rules):
@@ -114,23 +116,17 @@ def build_targets(
     with document.at("goals"):
         indexed = build_goals(entry.goals, entry.simulator.kind)
     keys: dict[Measure, Key] = {goal.measure: ("goals", index) for index, goal in indexed}
-    objective = None
-    if wanted := entry.minimize or entry.maximize:
-        word = "minimize" if entry.minimize else "maximize"
-        with document.at(word):
-            if entry.minimize and entry.maximize:
-                raise InputError("a study has one objective. Turn the other into a goal.")
-            kind = entry.simulator.kind
-            objective = build_objective(wanted, 1 if entry.minimize else -1, entry.variables, kind)
+    objectives = build_objectives(entry, document)
+    for key, objective in objectives.items():
         if isinstance(objective.source, Measure):
-            keys.setdefault(objective.source, (word,))
+            keys.setdefault(objective.source, key)
     with document.at("variables"):
         if not space.dimension:
             raise InputError("every variable is fixed. Give one a range, as [low, high].")
     with document.at("goals"):
         if not keys:
             raise InputError("nothing is asked of the simulation. Add a goal under 'goals'.")
-    return space, tuple(goal for _, goal in indexed), objective, keys
+    return space, tuple(goal for _, goal in indexed), tuple(objectives.values()), keys
 
 
 def _find(path: Path) -> Path:

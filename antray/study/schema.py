@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import (
@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    TypeAdapter,
     model_validator,
 )
 
@@ -19,6 +20,7 @@ from antray.core import Band, Number, Settings, Variable
 from antray.core.algorithm import DEFAULT_BUDGET
 from antray.core.settings import Lowercase, pair
 from antray.core.units import split_quantity
+from antray.errors import Key
 
 MAX_VARIABLES = 200
 MAX_GOALS = 200
@@ -133,6 +135,8 @@ class ObjectiveEntry(MeasureEntry):
     expression: str | None = None
     over: Annotated[Literal["worst", "mean"], Lowercase] = "worst"
     """How a response's band becomes one number."""
+    reference: Number | None = None
+    """Among several objectives: the worst value of interest, from which hypervolume counts."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -142,9 +146,22 @@ class ObjectiveEntry(MeasureEntry):
     def _one_source(self) -> ObjectiveEntry:
         if self.expression is None and self.response is None:
             raise ValueError("give an 'expression' or a 'response'.")
-        if self.expression is not None and (others := self.model_fields_set - {"expression"}):
+        others = self.model_fields_set - {"expression", "reference"}
+        if self.expression is not None and others:
             raise ValueError(f"'{min(others)}' does not go with 'expression'. Remove one.")
         return self
+
+
+def _objectives(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return TypeAdapter(tuple[ObjectiveEntry, ...]).validate_python(value)
+    return None if value is None else ObjectiveEntry.model_validate(value)
+
+
+_OneOrSeveral = ObjectiveEntry | tuple[ObjectiveEntry, ...] | None
+Objectives = Annotated[
+    _OneOrSeveral, PlainValidator(_objectives, json_schema_input_type=_OneOrSeveral)
+]
 
 
 class SearcherEntry(Settings):
@@ -186,10 +203,19 @@ class StudyEntry(Settings):
     """Comparisons of the variables. A design that breaks one is never simulated."""
     simulator: SimulatorEntry
     goals: tuple[GoalEntry, ...] = Field((), max_length=MAX_GOALS)
-    minimize: ObjectiveEntry | None = None
-    maximize: ObjectiveEntry | None = None
+    minimize: Objectives = None
+    """An objective, or a list. Two or three in all, with `maximize`, ask for their front."""
+    maximize: Objectives = None
     searcher: SearcherEntry | None = None
     budget: int = Field(DEFAULT_BUDGET, ge=1, le=MAX_BUDGET)
     """The most simulations to run, across resumes."""
     licences: dict[str, Any] | str | None = None
     """Licence pools by name, or the path of a site file that holds them."""
+
+    def objectives(self) -> Iterator[tuple[Key, ObjectiveEntry]]:
+        """Each objective with its place in the file, the minimised ones first."""
+        for word, given in (("minimize", self.minimize), ("maximize", self.maximize)):
+            if isinstance(given, tuple):
+                yield from (((word, index), entry) for index, entry in enumerate(given))
+            elif given:
+                yield (word,), given

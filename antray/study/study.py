@@ -23,7 +23,7 @@ class Study:
     document: Document
     space: Space
     goals: tuple[Goal, ...]
-    objective: Objective | None
+    objective: Objective | None  #: the only one; None also if there are several
     simulators: dict[Fidelity, Simulator]
     recipes: dict[Fidelity, Recipe]
     low_fidelity_cost: float | None
@@ -34,6 +34,7 @@ class Study:
     measure_keys: dict[Measure, Key]  #: where in the file each measure was asked for
     #: The steps that the simulators impose by rounding. ``space`` has them already.
     steps: dict[str, float] = field(default_factory=dict)
+    objectives: tuple[Objective, ...] = ()  #: all of them, the minimised ones first
 
     @property
     def path(self) -> Path:
@@ -48,7 +49,8 @@ class Study:
     def problem(self) -> Problem:
         """A fresh problem, for one search."""
         grid = self.simulator.settings.frequency_hz
-        return Problem(self.space, self.goals, self.objective, grid, self.low_fidelity_cost)
+        objectives = self.objectives if len(self.objectives) > 1 else self.objective
+        return Problem(self.space, self.goals, objectives, grid, self.low_fidelity_cost)
 
     def blame(self, measure: Measure, message: str) -> InputError:
         """An error at the line of the goal or objective that reads ``measure``."""

@@ -105,9 +105,9 @@ def check_targets(study: StudyEntry) -> None:
                 _check_sidelobe(entry)
         except InputError as error:
             raise InputError(error.message, key=("goals", index, *error.key)) from None
-    for word, aim in (("minimize", study.minimize), ("maximize", study.maximize)):
-        if aim and aim.depth and (fault := _misfit(aim.depth, S_PARAMETER, "depth")):
-            raise InputError(fault, key=(word, "depth"))
+    for key, aim in study.objectives():
+        if aim.depth and (fault := _misfit(aim.depth, S_PARAMETER, "depth")):
+            raise InputError(fault, key=(*key, "depth"))
 
 
 def _counts_down(measure: Measure) -> bool:

@@ -105,7 +105,7 @@ def test_encoding_line_ends_and_letter_case_do_not_matter(write_study, encoding)
         ("realized_gain", "realized_gian", 13, "Did you mean 'realized_gain'"),
         ("min: 1,", "min: 6,", 13, "Swap"),
         ("budget: 1000", "budget: 0", 16, "greater than or equal to 1"),
-        ("budget: 1000", "maximize: {response: gain}", 14, "one objective"),
+        ("budget: 1000", "maximize: [{response: gain}, {response: gain}]", 16, "twice"),
         ("budget: 1000", "budget: !!python/object/apply:os.getpid []", 16, "tag"),
         ("budget: 1000", "budget: [1000", 16, "brackets"),
         ("budget: 1000", "licences: {solver: [{seats: 2}]}", 16, "needs: {solver: 1}"),

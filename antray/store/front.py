@@ -1,0 +1,59 @@
+"""A search's front as its user gets it: a list in result.json, and front.csv."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from antray.core import Evaluation, Problem
+from antray.store.files import csv_text, write_atomically
+from antray.store.stored import StoredSearch
+
+FRONT_TABLE = "front.csv"
+
+
+def objective_results(problem: Problem, evaluation: Evaluation | None) -> dict[str, Any]:
+    """The keys that several objectives add to a design's result."""
+    if not problem.seeks_front:
+        return {}
+    return {
+        "objective_labels": [objective.label for objective in problem.objectives],
+        "objectives": evaluation and list(evaluation.objectives),
+    }
+
+
+def front_results(search: StoredSearch) -> dict[str, Any]:
+    """The keys that several objectives add to result.json."""
+    if not search.problem.seeks_front:
+        return {}
+    front = [
+        {
+            "number": entry.ticket.number,
+            "design": entry.evaluation.design,
+            "objectives": list(entry.evaluation.objectives),
+        }
+        for entry in search.front
+    ]
+    best = search.best and search.best.evaluation
+    return objective_results(search.problem, best) | {"front": front}
+
+
+def write_front(search: StoredSearch) -> None:
+    """Write front.csv, if there are several objectives."""
+    problem = search.problem
+    if not problem.seeks_front:
+        return
+    names = [variable.name for variable in problem.space.all_variables]
+    header = [
+        *("design", "knee", *(objective.label for objective in problem.objectives)),
+        *(f"variable.{name}" for name in names),
+        *(f"goal.{goal.name}" for goal in problem.goals),
+    ]
+    rows = [
+        [
+            *(entry.ticket.number, entry is search.best, *entry.evaluation.objectives),
+            *(entry.evaluation.design[name] for name in names),
+            *entry.evaluation.values,
+        ]
+        for entry in search.front
+    ]
+    write_atomically(search.folder / FRONT_TABLE, csv_text([header, *rows]))
