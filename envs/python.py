@@ -24,7 +24,13 @@ from antray.core import (
     read_text,
 )
 from antray.errors import NodeError, suggest
-from envs.python_imports import MAX_SOURCE_BYTES, imported_files, module_files, parse_source
+from envs.python_imports import (
+    MAX_SOURCE_BYTES,
+    imported_files,
+    module_files,
+    parse_source,
+    python_essence,
+)
 
 # The short names that antray's own packages take. In the solver's process the user's come first.
 _OWN_PACKAGES = ("envs", "searchers", "experiments")
@@ -65,6 +71,9 @@ class PythonSimulator(Simulator):
     def files(self) -> list[Path]:
         """The function's file, the modules beside it that it imports, and the data."""
         return [*self._sources(), *self._data]
+
+    def essence(self, file: Path) -> str | None:
+        return python_essence(file)
 
     def simulate(self, design: Design, folder: Path) -> Response:
         for name, path in zip(self.settings.files, self._data, strict=True):

@@ -1,4 +1,4 @@
-"""Following a Python file's imports to the files beside it, without running anything."""
+"""Reading a Python file without running it: the files that it imports, and what it says."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from antray.core import InputError, read_text
 
 MAX_SOURCE_BYTES = 2**24
 _IMPORTERS = ("import_module", "__import__", "run_module")
+_DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 _FILE_LOADERS = ("spec_from_file_location", "SourceFileLoader", "run_path")
 
 
@@ -50,6 +51,22 @@ def parse_source(source: Path) -> ast.Module:
         return ast.parse(read_text(source, MAX_SOURCE_BYTES))
     except SyntaxError as error:
         raise InputError(f"not valid Python: {error.msg}. Fix it.", source, error.lineno) from None
+
+
+def python_essence(file: Path, text: str | None = None) -> str | None:
+    """A Python file's syntax, without comments, docstrings and layout; None for other files."""
+    if file.suffix.lower() != ".py":
+        return None
+    try:
+        text = read_text(file, MAX_SOURCE_BYTES) if text is None else text
+        tree = ast.parse(text)
+        reads_docstrings = any(word in text for word in ("__doc__", "getdoc"))
+        for node in () if reads_docstrings else ast.walk(tree):
+            if isinstance(node, _DOCUMENTED) and ast.get_docstring(node) is not None:
+                del node.body[0]
+        return (text.partition("\n")[0] if text.startswith("#!") else "") + ast.dump(tree)
+    except (InputError, SyntaxError, ValueError, RecursionError):  # a solver's own dialect, say
+        return None
 
 
 def _meant(node: ast.AST, source: Path, roots: Sequence[Path]) -> Iterator[Path]:

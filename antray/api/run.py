@@ -33,6 +33,7 @@ def run(
     reuse: PathLike | Iterable[PathLike] = (),
     observer: Observer | None = None,
     inline: bool = False,
+    same_model: bool = False,
 ) -> dict[str, Any]:
     """Search for a design, or carry on with the search in ``out``; returns result.json's content.
 
@@ -40,6 +41,7 @@ def run(
     one, or to the free seats if the study needs licences. Ctrl-C returns early, with the
     ``stop_reason`` "interrupted". Bad input raises ``InputError``, and a search that cannot go on
     ``AntrayError``, after its result is written. ``inline`` runs it on this machine, without Ray.
+    ``same_model`` vouches that the model's edits since ``reuse`` or ``out`` change no result.
     """
     study, observer = load_study(study), observer or Observer()
     check_count("workers", workers, 1, MAX_WORKERS)
@@ -48,7 +50,7 @@ def run(
     if folder != resolved(asked):
         observer.notice(f"A job's own folder vanishes with it, so the results go to {folder}")
     found = tuple(existing(source) for source in one_or_many(reuse))
-    plan = Plan(study, folder, searcher, options or {}, seed, budget, found)
+    plan = Plan(study, folder, searcher, options or {}, seed, budget, found, same_model=same_model)
     project = project_folder(folder)
     with (
         Search(plan, observer) as search,

@@ -16,7 +16,8 @@ from antray.estimation.scatter import Distribution, Errors, Scatter, resolve_err
 from antray.estimation.yield_estimator import Estimator
 from antray.places import existing
 from antray.results.report.page import require_best
-from antray.store.changes import model_changes, variable_changes
+from antray.store.changes import variable_changes
+from antray.store.edits import model_edits
 from antray.store.files import write_json
 from antray.store.stored import StoredSearch, open_search
 from antray.study import Study
@@ -167,7 +168,7 @@ def _same_model(search: StoredSearch, given: StudyLike | None) -> Study:
         raise InputError("its study file is no longer there. Give it with --study.", search.folder)
     study = load_study(place)
     changes = variable_changes(search.problem, study.problem())
-    changes += model_changes(search.header["model"]["high"], identity(study.simulator))
+    changes += model_edits(search.header["model"]["high"], identity(study.simulator)).harmful
     if changes:
         raise InputError(
             f"this is not the model that the search ran on: {'; '.join(changes[:8])}. "

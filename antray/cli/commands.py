@@ -65,6 +65,9 @@ def run(
     reuse: Annotated[
         list[Path] | None, Option("--from", help="An earlier search, or a CSV table, to reuse.")
     ] = None,
+    same_model: Annotated[
+        bool, Option("--same-model", help="Vouch that the model's edits change no result.")
+    ] = False,
     inline: Inline = False,
     as_json: Json = False,
 ) -> None:
@@ -85,6 +88,7 @@ def run(
                 workers=workers,
                 out=out,
                 reuse=reuse or (),
+                same_model=same_model,
                 observer=observer,
                 inline=inline,
             )

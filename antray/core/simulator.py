@@ -110,6 +110,11 @@ class SimulatorSettings(Settings):
             raise ValueError(f"there are over {MAX_FREQUENCIES} frequencies. Use fewer points.")
         return self
 
+    @classmethod
+    def keeps_results(cls, key: str, before: Any, now: Any) -> bool:
+        """Whether designs that succeeded with the value ``before`` stand under the one ``now``."""
+        return False
+
     @property
     def frequency_hz(self) -> Array | None:
         """``frequencies`` as one rising array."""
@@ -205,6 +210,13 @@ class Simulator(ABC):
     def files(self) -> list[Path]:
         """The model's files: hashed to notice a changed model, and sent to other nodes."""
         return []
+
+    def essence(self, file: Path) -> str | None:
+        """What in one of ``files`` can change a result, such as a script without its comments.
+
+        None means every byte.
+        """
+        return None
 
     def refined(
         self, level: int = 1, bands: Sequence[tuple[float, float]] = ()

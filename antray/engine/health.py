@@ -84,7 +84,7 @@ def watch_model(study: Study, stored: StoredSearch) -> FileWatch:
 def model_changed(path: Path) -> InputError:
     """The error that stops a search whose model has been edited."""
     return InputError(
-        "the model changed while the search ran, so it has stopped. Put the file back to go on, "
-        "or give another --out for the new model.",
+        "the model changed while the search ran, so it has stopped. After an edit such as a "
+        "comment, the same command goes on. Otherwise put the file back, or give another --out.",
         path,
     )

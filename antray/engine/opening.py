@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 import filelock
 
-from antray.core import InputError, Problem
+from antray.core import InputError
 from antray.engine.plan import Plan
 from antray.store import changes
+from antray.store.edits import SAME_MODEL, edit_record, edits_by_fidelity
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
 from antray.store.reuse import Reusable, find_reusable
@@ -45,27 +46,30 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
         stored.refresh()
     problem, journalled_steps = plan.study.problem(), stored.steps
     header = plan.header(plan.algorithm(problem, stored.header))
-    offers = [find_reusable(source, plan.study, header) for source in plan.sources]
+    offers = [find_reusable(source, plan.study, header, plan.same_model) for source in plan.sources]
     if stored.header:
         known = header | {"model": changes.comparable_model(stored.header, header)}
-        model = _model_changes(stored, known, problem)
+        edits = edits_by_fidelity(stored.header, header, plan.same_model)
+        variables = changes.variable_changes(stored.problem, problem)
+        model, edit = variables + edits["high"].harmful, edit_record(edits.values())
         if not model:
             stored.impose(plan.study.steps)
         rest = changes.problem_changes(stored.problem, problem)
         rest += changes.searcher_changes(stored.header, header)
         if not model and stored.header["frequencies"] != header["frequencies"]:
             rest.append("the simulator's frequencies changed")
-        if not model and stored.header["model"] != known["model"]:
+        others = stored.header["model"].keys() ^ header["model"].keys()
+        if not model and (others or any(each.harmful for each in edits.values())):
             rest.append("the low-fidelity simulator changed")
+        if edit["revives"] and not _is_paid_for(stored):  # its failures get another try
+            rest += edit["accepted"]
         if model or rest:
-            _refuse_if_paid_for(stored, model + rest, reusable=not model)
+            vouchable = bool(model) and edits["high"].can_vouch and not variables
+            _refuse_if_paid_for(stored, model + rest, not model, vouchable)
             offers += _set_aside(stored, plan, header, (model + rest)[0], notice)
             stored, journalled_steps = StoredSearch(plan.out), {}
-        elif known != header:
-            notice(
-                "This search did not record all of the model's Python modules, so an edit of "
-                "them since it began cannot be noticed."
-            )
+        else:
+            _accept(stored, edit | {"model": known["model"]}, known != header, notice)
     if not stored.header:
         stored.append(header)
     if plan.study.steps != journalled_steps:
@@ -96,18 +100,39 @@ def _check_folder(plan: Plan) -> None:
                 raise InputError(problem, plan.out / name)
 
 
-def _model_changes(stored: StoredSearch, header: Record, problem: Problem) -> list[str]:
-    found = changes.variable_changes(stored.problem, problem)
-    return found + changes.model_changes(stored.header["model"]["high"], header["model"]["high"])
+def _accept(
+    stored: StoredSearch, edit: Record, incomplete: bool, notice: Callable[[str], None]
+) -> None:
+    """Carry on under today's model."""
+    if incomplete:
+        notice(
+            "This search did not record all of the model's Python modules, so an edit of "
+            "them since it began cannot be noticed."
+        )
+    if edit["model"] != stored.header["model"]:
+        stored.append(edit)
+    if edit["accepted"]:
+        notice(f"The results so far still hold, though {'; '.join(edit['accepted'][:8])}.")
+    if edit["revives"] and stored.failed:
+        notice(
+            f"The {stored.failed} failed designs stay failed here. To let the search return to "
+            f"them, give another --out with `--from {stored.folder}`."
+        )
 
 
-def _refuse_if_paid_for(old: StoredSearch, changed: list[str], reusable: bool) -> None:
+def _is_paid_for(old: StoredSearch) -> bool:
     scored = any(not entry.evaluation.failed for entry in old.entries)
-    if scored or any(map(Inbox.of(old).get, old.pending)):
+    return scored or any(map(Inbox.of(old).get, old.pending))
+
+
+def _refuse_if_paid_for(
+    old: StoredSearch, changed: list[str], reusable: bool, vouchable: bool
+) -> None:
+    if _is_paid_for(old):
         reuse = f" with `--from {old.folder}` to reuse its simulations" if reusable else ""
         raise InputError(
             f"this folder holds a search of another study: {'; '.join(changed[:8])}. "
-            f"Undo the change, or give another --out{reuse}.",
+            f"Undo the change, or give another --out{reuse}.{f' {SAME_MODEL}' * vouchable}",
             old.folder,
         )
 
@@ -118,7 +143,7 @@ def _set_aside(
     """Rename a search that has no valid design. Curves that the new study can score are offered."""
     offers = []
     with contextlib.suppress(InputError):
-        offers.append(find_reusable(old.folder, plan.study, header))
+        offers.append(find_reusable(old.folder, plan.study, header, plan.same_model))
     suffix = old.header["id"][:8]
     kept = old.journal.path.rename(old.folder / f"journal-{suffix}.jsonl")
     with contextlib.suppress(FileNotFoundError):  # its verdict is not the new search's

@@ -35,6 +35,7 @@ class Plan:
     budget: int | None = None
     sources: tuple[Path, ...] = ()  #: earlier searches and tables of designs to reuse
     given: tuple[Design, ...] = ()  #: the user's own designs, to simulate first
+    same_model: bool = False  #: the user's word that the model's edits change no result
 
     def __post_init__(self) -> None:
         check_count("budget", self.budget, 1, MAX_BUDGET)

@@ -17,6 +17,7 @@ from antray.core.statistics import quantile
 from antray.engine.plan import PathLike, one_or_many
 from antray.results.findings import best_so_far, method_label
 from antray.store.changes import problem_changes
+from antray.store.edits import model_edits
 from antray.store.files import write_atomically
 from antray.store.journal import JOURNAL
 from antray.store.stored import TOLERANCE, StoredSearch, open_search
@@ -83,8 +84,10 @@ def _study_label(search: StoredSearch, known: dict[str, StoredSearch]) -> str:
     """The study's name; with a number if another study of that name has other goals or models."""
     namesakes = {label: other for label, other in known.items() if other.name == search.name}
     for label, other in namesakes.items():
-        same_model = other.header["model"]["high"] == search.header["model"]["high"]
-        if same_model and not problem_changes(other.problem, search.problem):
+        edits = model_edits(other.header["model"]["high"], search.header["model"]["high"])
+        if not (edits.harmful or edits.lenient) and not problem_changes(
+            other.problem, search.problem
+        ):
             return label
     label = f"{search.name} (variant {len(namesakes) + 1})" if namesakes else search.name
     known[label] = search

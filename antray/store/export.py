@@ -42,6 +42,10 @@ def summary(search: StoredSearch) -> dict[str, Any]:
     review = search.reviews.get(search.best.ticket.number, {}) if search.best else {}
     change = verdict_change(search)
     warnings = [change, *(best.warnings if best else ()), *review.get("warnings", [])]
+    if vouched := list(dict.fromkeys(text for edit in search.edits for text in edit["vouched"])):
+        warnings.append(
+            f"Some results are of an earlier model, kept by --same-model: {'; '.join(vouched[:8])}."
+        )
     return {
         "study": search.name,
         "searcher": search.header["searcher"],
@@ -56,6 +60,7 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         "goals": goal_results(search.problem.goals, best.values) if best else [],
         "warnings": list(dict.fromkeys(filter(None, warnings))),
         "verdict_change": change,
+        "same_model": vouched,
         "cost": round(search.cost, 9),
         "failed": search.failed,
         "setbacks": dict(Counter(outcome.kind for outcome in search.setbacks)),

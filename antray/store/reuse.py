@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from antray.core import InputError, Problem, Proposal, SimulationError
 from antray.core.space import rounded
 from antray.simulation.solver import Outcome
-from antray.store.changes import comparable_model, model_changes, variable_changes
+from antray.store.changes import variable_changes
 from antray.store.design_table import read_design_table
+from antray.store.edits import SAME_MODEL, Edits, edit_record, edits_by_fidelity
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
 from antray.store.stored import StoredSearch, open_search
@@ -25,14 +26,18 @@ class Reusable:
     source: Path
     designs: list[tuple[Proposal, Outcome]]
     notice: str
+    edit: Record | None = None  #: how the source's model differs, if it does
 
     def records(self, search: StoredSearch) -> Iterator[Record]:
         """Journal records for the designs that ``search`` does not know yet."""
         key = search.problem.space.key
         tickets = [*(entry.ticket for entry in search.entries), *search.pending.values()]
         known = {(t.proposal.fidelity, key(t.proposal.design)) for t in tickets}
+        notes = [self.edit] if self.edit else []
         for proposal, outcome in self.designs:
             if (identity := (proposal.fidelity, key(proposal.design))) not in known:
+                if notes:
+                    yield notes.pop()
                 known.add(identity)
                 yield outcome.to_json() | {
                     "type": "reused",
@@ -45,15 +50,19 @@ class Reusable:
                 }
 
 
-def find_reusable(source: Path, study: Study, header: Record) -> Reusable:
+def find_reusable(source: Path, study: Study, header: Record, same_model: bool = False) -> Reusable:
     """What ``source`` offers to the search that ``header`` describes; ``InputError`` if nothing."""
-    problem = study.problem()
+    problem, edit = study.problem(), None
     if source.is_file():
         offered = read_design_table(source, study)
     else:
+        earlier = open_search(source)
+        edits = edits_by_fidelity(earlier.header, header, same_model)
+        edit = edit_record(edits.values(), source=source.name, revives=False)
+        edit["vouched"] += [text for past in earlier.edits for text in past["vouched"]]
         offered = [
             (replace(proposal, design=rounded(proposal.design, study.steps)), outcome)
-            for proposal, outcome in _from_search(open_search(source), problem, header)
+            for proposal, outcome in _from_search(earlier, problem, edits)
         ]
     faults = [_unusable(problem, *design) for design in offered]
     usable = [design for design, fault in zip(offered, faults, strict=True) if fault is None]
@@ -61,31 +70,38 @@ def find_reusable(source: Path, study: Study, header: Record) -> Reusable:
     if not any(outcome.response for _, outcome in usable):
         raise InputError(f"no design here can be reused: {reason.rstrip('.')}.", source)
     notice = f"Reusing {len(usable)} designs from {source}."
+    if edit and edit["accepted"]:
+        notice += f" They still hold, though {'; '.join(edit['accepted'][:8])}."
     if left_out := len(offered) - len(usable):
         notice += f" {left_out} more are left out; for one, {reason}"
-    return Reusable(source, usable, notice)
+    return Reusable(
+        source, usable, notice, edit if edit and (edit["accepted"] or edit["vouched"]) else None
+    )
 
 
 def _from_search(
-    earlier: StoredSearch, problem: Problem, header: Record
+    earlier: StoredSearch, problem: Problem, edits: Mapping[str, Edits]
 ) -> list[tuple[Proposal, Outcome]]:
-    old, new = earlier.header["model"], comparable_model(earlier.header, header)
-    changes = variable_changes(earlier.problem, problem) + model_changes(old["high"], new["high"])
-    if changes:
+    variables = variable_changes(earlier.problem, problem)
+    if changes := variables + edits["high"].harmful:
+        vouch = f" {SAME_MODEL}" if edits["high"].can_vouch and not variables else ""
         raise InputError(
             f"its results are those of a different model: {'; '.join(changes[:8])}. "
-            "Undo the change, or run without --from.",
+            f"Undo the change, or run without --from.{vouch}",
             earlier.folder,
         )
     results = [(entry.ticket.proposal, earlier.outcome(entry)) for entry in earlier.entries]
     for number, ticket in earlier.pending.items():  # finished, but not journalled before a kill
         if delivered := Inbox.of(earlier).get(number):
             results.append((ticket.proposal, delivered))
+    revived = any(each.revives for each in edits.values())
+    if revived or any(past["revives"] for past in earlier.edits):
+        results = [(proposal, outcome) for proposal, outcome in results if outcome.response]
     names = [variable.name for variable in problem.space.all_variables]
     return [
         (Proposal({name: p.design[name] for name in names}, fidelity=p.fidelity), outcome)
         for p, outcome in results
-        if old[p.fidelity] == new.get(p.fidelity)
+        if p.fidelity in edits and not edits[p.fidelity].harmful
     ]
 
 

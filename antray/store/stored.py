@@ -75,6 +75,8 @@ class StoredSearch:
         #: in all of them, in the order of the first. ``best`` is then its knee.
         self.front: list[Entry] = []
         self.reviews: dict[int, Record] = {}
+        #: Edits of the model under which results were kept: ``accepted``, ``vouched``, ``revives``.
+        self.edits: list[Record] = []
         self.stop_reason: str | None = None
         self.state: Record | None = None  #: the algorithm's, as of its last proposal
         self.steps: dict[str, float] = {}  #: to which the model rounds variables
@@ -166,6 +168,9 @@ class StoredSearch:
             self.reused.append(self._add(self._ticket(record), record, offset))
         elif record["type"] == "review":
             self.reviews[record["number"]] = record
+        elif record["type"] == "edit":
+            self.edits.append(record)
+            self.header = self.header | {"model": record.get("model", self.header["model"])}
         elif record["type"] == "end":
             self._stop(record["stop_reason"])
         elif record["type"] == "steps":

@@ -31,7 +31,7 @@ from antray.core.settings import listed
 from antray.errors import NodeError
 from envs.command import model
 from envs.command.placeholders import fill, formats_in, names_in, step_of, written
-from envs.python_imports import imported_files
+from envs.python_imports import imported_files, python_essence
 from envs.readers import ResultFile, read_results
 
 PARAMS_FILE = "params.json"
@@ -138,6 +138,15 @@ class CommandSimulator(Simulator):
         """The copied files, the templates, and the scripts that ``run`` names."""
         templates = [template.source for template in self._templates]
         return list(dict.fromkeys([*self._copies.values(), *templates, *self._used_in_place]))
+
+    def essence(self, file: Path) -> str | None:
+        """Python files without their comments. A placeholder stands as a name."""
+        template = next((t for t in self._templates if t.source == file), None)
+        if template is None:
+            return python_essence(file)
+        names = {name: f"antray_placeholder_{name}" for name in self._asked}
+        found = python_essence(Path(template.name), template.plain(names))
+        return found and f"{found}{list(formats_in(template.text))}"
 
     def export(self, design: Design) -> dict[str, str]:
         """The filled templates."""

@@ -62,6 +62,10 @@ class NecSettings(SimulatorSettings):
             )
         return tuple(PortPlace.parse(place) for place in value) if listed else count
 
+    @classmethod
+    def keeps_results(cls, key: str, before: Any, now: Any) -> bool:
+        return (key, now) == ("contacts", "warn")
+
     @property
     def port_count(self) -> int:
         """How many ports the S-matrix has."""

@@ -31,6 +31,7 @@ from envs.nec import binding
 from envs.nec.cards import CardError
 from envs.nec.contacts import CONTACTS_HINT, degenerate_wire, find_contacts
 from envs.nec.deck import blaming
+from envs.nec.essence import deck_essence
 from envs.nec.geometry import MAX_SEGMENTS
 from envs.nec.model import DEFAULT_HZ, Antenna, build_model
 from envs.nec.refinement import PARTS, deck_sweeps, refined
@@ -77,6 +78,9 @@ class NecSimulator(Simulator):
 
     def files(self) -> list[Path]:
         return [self._deck.path]
+
+    def essence(self, file: Path) -> str:
+        return deck_essence(self._deck, own_frequencies=self.settings.frequencies is None)
 
     def refined(
         self, level: int = 1, bands: Sequence[tuple[float, float]] = ()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, JsonValue, model_validator
@@ -64,6 +64,11 @@ class OpenEMSSettings(SimulatorSettings):
                 key=("window",),
             )
         return self
+
+    @classmethod
+    def keeps_results(cls, key: str, before: Any, now: Any) -> bool:
+        """A design that passed had died away, to within ``tail``."""
+        return key in ("tail", "window") and now > before
 
     @property
     def grid(self) -> Array:

@@ -37,6 +37,7 @@ from envs.openems.far_field import GridPattern, grids_for
 from envs.openems.interpreter import INSTALL, environment, find_interpreter
 from envs.openems.ports import Signals
 from envs.openems.settings import MAX_FAR_FIELD_FREQUENCIES, OpenEMSSettings
+from envs.python_imports import python_essence
 
 MAX_MODEL_BYTES = 4 * 2**20
 #: An S-parameter may pass 1 by this much through the mesh and the walls.
@@ -71,6 +72,9 @@ class OpenEMSSimulator(Simulator):
 
     def files(self) -> list[Path]:
         return [self._model, *(self.setup.folder / name for name in self.settings.files)]
+
+    def essence(self, file: Path) -> str | None:
+        return python_essence(file)
 
     def simulate(self, design: Design, folder: Path) -> Response:
         settings = self.settings
