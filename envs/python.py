@@ -52,6 +52,7 @@ class PythonSimulator(Simulator):
     """Calls the function. Its module is imported once, in the solver's process only."""
 
     settings_type = PythonSettings
+    takes_text = True
 
     def __init__(self, settings: PythonSettings, setup: Setup) -> None:
         super().__init__(settings, setup)

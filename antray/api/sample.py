@@ -46,7 +46,8 @@ def simulate_sample(
     offsets = scatter.offsets(count)
     if search.best is None or scatter.centre != search.best.evaluation.design:
         offsets = np.vstack([np.zeros(len(scatter.errors)), offsets])
-    designs = [{k: float(v) for k, v in scatter.columns(offset).items()} for offset in offsets]
+    around = _around(scatter, search, study)
+    designs = [around.space.typed(scatter.columns(offset)) for offset in offsets]
 
     class Sample(Algorithm):
         name, stops_at_goals = TOLERANCE, False
@@ -60,7 +61,7 @@ def simulate_sample(
 
     name = hashlib.sha256(json.dumps(asdict(scatter)).encode()).hexdigest()[:12]
     folder = search.folder.resolve() / TOLERANCE / name
-    plan = Plan(_around(scatter, search, study), folder, Sample)
+    plan = Plan(around, folder, Sample)
     with steady_folder(), Search(plan, observer) as sample, interruptible(sample.interrupted):
         allowed = (design for design in designs if not plan.study.space.broken_rule(design))
         todo = sum(sample.algorithm.history.find(design) is None for design in allowed)
@@ -76,9 +77,10 @@ def simulate_sample(
 
 def _around(scatter: Scatter, search: StoredSearch, study: Study) -> Study:
     """The search's goals and rules, today's simulator, and the scatter's box as the ranges."""
-    box: dict[str, Any] = dict(scatter.centre)
+    variables = search.problem.space.by_name
+    box: dict[str, Any] = {k: variables[k].pinned(value) for k, value in scatter.centre.items()}
     for name, error in scatter.errors.items():
-        low, high = box[name] - error, box[name] + error
+        low, high = scatter.centre[name] - error, scatter.centre[name] + error
         box[name] = [math.nextafter(low, -math.inf), math.nextafter(high, math.inf)]
     stored = {key.lower(): value for key, value in search.header["study"].items()}
     targets = {key: stored.get(key) for key in ("rules", "goals", "minimize", "maximize")}

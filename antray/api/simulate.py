@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Design, Fidelity, InputError, Measure, Proposal, SimulationError, Space
-from antray.core.expression import find_name
+from antray.core import Fidelity, InputError, Measure, Proposal, SimulationError
 from antray.core.problem import MeasureError
 from antray.core.space import rounded
-from antray.core.units import parse_quantity
-from antray.errors import AntrayError, suggest
+from antray.errors import AntrayError
 from antray.simulation.solver import Solver, ask_once
 from antray.store.export import goal_results
 from antray.study import Study
@@ -41,7 +39,7 @@ def simulate(
     study = load_study(study)
     if fidelity not in study.simulators:
         raise InputError(f"the study has no '{fidelity}' fidelity. Add 'low_fidelity'.", study.path)
-    design = rounded(_complete(study.space, values or {}), study.steps)
+    design = rounded(study.space.complete(values or {}), study.steps)
     if broken := study.space.broken_rule(design):
         raise InputError(f"{broken} by these values. Change them with --set.", study.path)
     proposal, problem = Proposal(design, fidelity=fidelity), study.problem()
@@ -69,6 +67,7 @@ def simulate(
         warnings.append(f"{fault}, so a search would not try this design.")
     return {
         "design": design,
+        "units": study.space.units,
         "frequency_hz": outcome.response.frequency_hz.tolist(),
         "responses": {
             name: [value if math.isfinite(value) else None for value in curve.tolist()]
@@ -89,23 +88,6 @@ def inspect(file: str | os.PathLike[str]) -> dict[str, Any]:
     except SimulationError as error:
         raise InputError(f"it could not be read: {error}", file) from None
     return found
-
-
-def _complete(space: Space, values: Mapping[str, float | str]) -> Design:
-    design = space.start_design() or space.design(np.full(space.dimension, 0.5))
-    if space.broken_rule(design) and not values:
-        allowed = space.sample(64, np.random.default_rng(0))
-        design = space.design(allowed[np.argmin(np.abs(allowed - 0.5).sum(axis=1))])
-    for given, value in values.items():
-        alike = [name for name in design if name.lower() == given.lower()]
-        name = find_name(given, design) or (alike[0] if len(alike) == 1 else None)
-        if name is None:
-            raise InputError(f"the study has no variable '{given}'. {suggest(given, design)}")
-        try:
-            design[name] = parse_quantity(value)
-        except ValueError as error:
-            raise InputError(f"{name}: {error}") from None
-    return design
 
 
 def _first_servers(study: Study) -> dict[str, str]:

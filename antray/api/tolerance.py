@@ -75,6 +75,7 @@ def tolerance(
     scatter = Scatter(nominal.design, sizes, distribution, seed)
     result, estimator = measure(scatter)
     result |= {"method": method, "errors": sizes, "distribution": distribution}
+    result["units"] = search.problem.space.units
     if estimator and (better := estimator.better_centre()):
         result["suggested_centre"] = {"design": better[0], "predicted_yield": better[1]}
         if centre:

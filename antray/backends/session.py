@@ -69,7 +69,7 @@ def conclude(search: Search, report: bool = True) -> None:
     model = {}
     with _or_notice(search, "The best design's model could not be exported"):
         if best and search.model_is_intact():
-            model = simulator.export(best.evaluation.design)
+            model = simulator.export(search.study.space.inputs(best.evaluation.design))
     write_best(stored, model)
     if report:
         with _or_notice(search, "The report could not be written"):

@@ -64,13 +64,13 @@ class Display(Observer):
         ]
         if search.best:
             best = search.best.evaluation
-            values = [f"{name}={value:.5g}" for name, value in best.design.items()]
+            values = search.problem.space.show(best.design, 5)
             more = " ..." * (len(values) > _MOST_VARIABLES)
             table = Table(box=None, show_header=False, padding=(0, 1))
             for goal in goal_results(search.problem.goals, best.values):
                 verdict = Text(_verdict(goal), "green" if goal["met"] else "red")
                 table.add_row(Text(plain(goal["goal"])), Text(f"{goal['value']:.4g}"), verdict)
-            design = Text(" ".join(values[:_MOST_VARIABLES]) + more, "dim")
+            design = Text(plain(", ".join(values[:_MOST_VARIABLES])) + more, "dim")
             parts += [Text(_best(status)), design, table]
         self._live.update(Group(*parts))
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from antray.cli.terminal import Terminal, cell
 from antray.core.units import format_band
+from antray.core.variable import shown
 from antray.places import relative
 from antray.results.report.page import REPORT, STOP_REASONS
 from antray.store.export import BEST
@@ -23,13 +24,13 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     ending = STOP_REASONS.get(result["stop_reason"], result["stop_reason"])
     terminal.say("", f"{verdict} after {result['simulations']} simulations; {ending}.")
     _judgement(terminal, result)
-    shown = relative(folder, Path.cwd()) if Path.cwd() in folder.parents else folder
+    place = relative(folder, Path.cwd()) if Path.cwd() in folder.parents else folder
     terminal.say("")
     if result["design"]:
-        terminal.say(f"Design:    {shown / 'result.json'} (its model and curves: {shown / BEST})")
+        terminal.say(f"Design:    {place / 'result.json'} (its model and curves: {place / BEST})")
     if (folder / REPORT).is_file():
-        terminal.say(f"Report:    {shown / REPORT}")
-    terminal.say(f"MLflow UI: antray ui {shlex.quote(str(shown))}")
+        terminal.say(f"Report:    {place / REPORT}")
+    terminal.say(f"MLflow UI: antray ui {shlex.quote(str(place))}")
     if result["stop_reason"] == "interrupted":
         terminal.say("The same command carries on from here.")
     elif result["stop_reason"] == "budget" and not result["goals_met"]:
@@ -99,7 +100,9 @@ def comparison(terminal: Terminal, rows: Sequence[Result]) -> None:
 
 def fabrication(terminal: Terminal, result: Result) -> None:
     """The answer of ``tolerance``."""
-    errors = ", ".join(f"{name} {size:.3g}" for name, size in result["errors"].items())
+    errors = ", ".join(
+        f"{k} {shown(e, result['units'].get(k), 3)}" for k, e in result["errors"].items()
+    )
     terminal.say(
         "", f"Errors, {result['distribution']}, to either side, in the model's units: {errors}"
     )
@@ -110,7 +113,7 @@ def fabrication(terminal: Terminal, result: Result) -> None:
             "simulations, each predicted from the others."
         )
     if centred := result.get("centred"):
-        terminal.say("", f"Centred design: {_brief(centred['design'])}")
+        terminal.say("", f"Centred design: {_design(centred['design'], result['units'])}")
         _yield(terminal, centred, "Its yield")
         if centred["yield"] <= result["yield"]:
             terminal.say("That is no better: keep the first design.")
@@ -166,13 +169,17 @@ def _judgement(terminal: Terminal, result: Result) -> None:
     if result["objective"] is not None:
         terminal.say(f"  objective: {result['objective']:.6g}")
     if result["design"]:
-        terminal.say(f"  design: {_brief(result['design'])}")
+        terminal.say(f"  design: {_design(result['design'], result['units'])}")
     _warnings(terminal, result)
 
 
 def _warnings(terminal: Terminal, result: Result) -> None:
     for warning in result["warnings"]:
         terminal.say(f"Warning: {warning}")
+
+
+def _design(design: Result, units: Result) -> str:
+    return ", ".join(f"{name}={shown(v, units.get(name), 5)}" for name, v in design.items())
 
 
 def _brief(value: Any) -> str:

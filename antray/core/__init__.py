@@ -4,6 +4,7 @@ Shapes: ``d`` variables, ``F`` frequencies, ``G`` goals; ``...`` is any batch sh
 ``{name: value}`` in the model's own units; a *point* is the same design in the unit cube, ``(d,)``.
 """
 
+from antray.core.abilities import Abilities
 from antray.core.algorithm import Algorithm, History, SearchExhausted
 from antray.core.evaluation import Evaluation, Fidelity, Proposal, SurrogateRecord
 from antray.core.expression import Expression
@@ -25,6 +26,7 @@ from antray.core.types import Array, Design
 from antray.errors import InputError, SimulationError
 
 __all__ = [
+    "Abilities",
     "Algorithm", "Array", "Band", "Curve", "Design", "Duration", "Evaluation", "Expression",
     "Fidelity", "Frequency", "Goal", "History", "InputError", "Inspection", "Layout", "Measure",
     "Number", "Objective", "Picture", "Problem", "Proposal", "Refinement", "Response",

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any, ClassVar
 
 import numpy as np
 
+from antray.core.abilities import Abilities
 from antray.core.evaluation import Evaluation, Fidelity, Proposal
 from antray.core.problem import Problem
 from antray.core.settings import Settings
@@ -91,6 +93,7 @@ class Algorithm(ABC):
 
     name: ClassVar[str]  #: as in ``--searcher``
     settings_type: ClassVar[type[Settings]] = Settings
+    abilities: ClassVar[Abilities] = Abilities()  #: a problem that asks for more is refused
     #: Whether a search without an objective ends once a design meets the goals.
     stops_at_goals: ClassVar[bool] = True
 
@@ -102,6 +105,7 @@ class Algorithm(ABC):
         budget: int = DEFAULT_BUDGET,
     ) -> None:
         """``budget`` is the most simulations that the search may run, at either fidelity."""
+        self.abilities.check(getattr(self, "name", type(self).__name__), problem)
         self.problem = problem
         self.space = problem.space
         self.settings: Any = self.settings_type.parse(settings or {})
@@ -163,6 +167,8 @@ class Algorithm(ABC):
         fault = self.space.fault(proposal.design)
         if fault or not self.history.is_new(proposal.design, proposal.fidelity):
             raise RuntimeError(f"'{self.name}' proposed a bad design: {fault or 'it is not new'}")
+        if self.space.discrete.any():  # an algorithm may have worked a count out as a float
+            proposal = replace(proposal, design=self.space.typed(proposal.design))
         self.history.expect(proposal)
         return proposal
 

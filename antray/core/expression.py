@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from antray.core.types import Array
+from antray.core.variable import Variable
 from antray.errors import InputError, suggest
 
 MAX_LENGTH = 4000
@@ -45,6 +46,8 @@ class Expression:
     def __init__(self, text: str, variables: Collection[str], *, condition: bool = False) -> None:
         self.text = text
         self.names: set[str] = set()
+        #: With ``Space.symbols`` as the variables, a design's option stands for its values.
+        self._choices = _choices_among(variables)
         if len(text) > MAX_LENGTH:
             raise InputError(f"the expression is over {MAX_LENGTH} characters long. Shorten it.")
         source = _WORD.sub(lambda m: m[0] if m[0] in ("and", "or") else _coded(m[0]), text)
@@ -60,6 +63,9 @@ class Expression:
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         """The value for each design in ``values``, whose entries are numbers or arrays."""
+        for choice in self._choices:
+            if isinstance(option := values.get(choice.name), str) and option in choice.choices:
+                values = {**values, **choice.choices[option]}
         with np.errstate(all="ignore"):
             return np.asarray(_evaluate(self._tree, values), dtype=float)
 
@@ -101,6 +107,11 @@ class Expression:
             self._check(child, known, isinstance(node, ast.BoolOp), depth + 1)
 
     def _resolve(self, word: str, known: Collection[str]) -> str:
+        for choice in self._choices:
+            if word in (choice.name, *choice.inputs) and word not in choice.numbers:
+                fix = f"Use {', '.join(choice.numbers)}" if choice.numbers else None
+                fix = fix or f"Give each option of '{choice.name}' a number, and use that"
+                raise self._error(f"uses '{word}', which is a name and not a number. {fix}")
         if name := find_name(word, known):
             self.names.add(name)
         elif word not in _CONSTANTS:
@@ -114,6 +125,11 @@ class Expression:
         if arguments == 0 or (arguments == 1) != (name in _UNARY):
             wanted = "one argument" if name in _UNARY else "two or more arguments"
             raise self._error(f"calls {name} wrongly. Give it {wanted}")
+
+
+def _choices_among(known: Collection[str]) -> list[Variable]:
+    owners = known.values() if isinstance(known, Mapping) else ()
+    return list({v.name: v for v in owners if isinstance(v, Variable) and v.choices}.values())
 
 
 def find_name(word: str, known: Collection[str]) -> str | None:

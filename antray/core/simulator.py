@@ -128,12 +128,14 @@ class Setup:
     """What a simulator learns from the rest of the study."""
 
     folder: Path  #: relative paths start here: the study's folder, or its copy on another node
-    variables: tuple[str, ...]
+    variables: tuple[str, ...]  #: the names in a design as the simulator gets it
     #: What the goals read. ``realized_gain`` asks for ``gain`` and the port's reflection,
     #: ``total_efficiency`` likewise, unless the simulator gives that very curve.
     curves: tuple[Curve, ...]
     #: The ends of the goals' bands, in hertz. A simulator that can should solve at them too.
     band_ends: tuple[float, ...] = ()
+    #: The study's own, by which a choice becomes its values before a design is simulated.
+    declared: tuple[Variable, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,8 @@ class Simulator(ABC):
     settings_type: ClassVar[type[SimulatorSettings]] = SimulatorSettings
     #: Whether it starts programs. Those that outlive a simulation are then ended after it.
     starts_programs: ClassVar[bool] = False
+    #: Whether a design may hold text, such as the name of a material, besides numbers.
+    takes_text: ClassVar[bool] = False
 
     def __init__(self, settings: SimulatorSettings, setup: Setup) -> None:
         self.settings: Any = settings

@@ -5,4 +5,5 @@ from typing import Any
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Design = dict[str, float]
+#: By variable: a float, an int for a count, or the name of a choice's option.
+Design = dict[str, Any]

@@ -55,6 +55,8 @@ class Plan:
         except InputError as error:
             raise InputError(f"in the options of {kind.name}: {error.message}") from None
         seed = earlier.get("seed", 0) if self.seed is None else self.seed
+        with study.document.at():
+            kind.abilities.check(kind.name, problem)
         with study.document.at("searcher"):
             return kind(problem, settings, seed, self.budget or study.budget)
 
@@ -88,7 +90,7 @@ def given_design(point: Mapping[str, Any], space: Space) -> Design:
             f"points_to_evaluate: '{min(odd)}' is missing or unknown. Give each point a value "
             f"for exactly these: {', '.join(space.names)}."
         )
-    design = {name: float(given[name]) for name in names}
+    design = space.typed(space.read(given))
     if fault := space.fault(design):
         raise InputError(f"points_to_evaluate: {fault}. Change the point.")
     return design

@@ -15,12 +15,10 @@ from antray.core import (
     Space,
 )
 from antray.core.units import parse_quantity
-from antray.errors import suggest
 
 Distribution = Literal["uniform", "normal"]
 Errors = float | str | Mapping[str, float | str] | None
 EVERY_VARIABLE = "*"
-DEFAULT_SHARE_OF_RANGE = 0.005
 _SIGMAS = 3  # a normal error's tolerance, in standard deviations; it is cut off there
 
 
@@ -55,20 +53,19 @@ class Scatter:
 def resolve_errors(given: Errors, space: Space, centre: Design) -> dict[str, float]:
     """Each variable's tolerance in the model's units, without those that have none.
 
-    With nothing given, it is half the variable's step, or else a share of its range.
+    Counts and choices have none. With nothing given, each variable has its ``default_error``.
     """
     if given is None:
-        return {
-            v.name: v.step / 2 if v.step else DEFAULT_SHARE_OF_RANGE * (v.high - v.low)
-            for v in space.variables
-        }
+        given = {v.name: v.default_error(centre[v.name]) for v in space.variables if not v.exact}
     named = dict(given) if isinstance(given, Mapping) else {EVERY_VARIABLE: given}
     if EVERY_VARIABLE in named:
-        named = dict.fromkeys(space.names, named.pop(EVERY_VARIABLE)) | named
+        made = [v.name for v in space.variables if not v.exact]
+        named = dict.fromkeys(made, named.pop(EVERY_VARIABLE)) | named
     errors = {}
     for name, text in named.items():
-        if name not in centre:
-            raise InputError(f"the study has no variable '{name}'. {suggest(name, centre)}")
+        if (variable := space.variable(name)).exact:
+            raise InputError(f"'{name}' is a count or a choice, so it has no error. Remove it.")
+        name = variable.name
         try:
             error = parse_quantity(text, {"%": abs(centre[name]) / 100})
         except ValueError as fault:
@@ -77,6 +74,8 @@ def resolve_errors(given: Errors, space: Space, centre: Design) -> dict[str, flo
             raise InputError(f"the error {text} is negative. Give its size to either side.")
         if error > 0:
             errors[name] = error
+    if not named:
+        raise InputError("only counts and choices vary. Give a fixed dimension an error, by name.")
     if not errors:
         raise InputError("every error is zero. Give at least one variable a tolerance.")
     return {name: errors[name] for name in centre if name in errors}

@@ -37,8 +37,8 @@ def bounds_reached(search: StoredSearch, best: Evaluation) -> dict[str, str]:
     return {
         name: end
         for end, gap in gaps.items()
-        for name, distance in zip(space.names, gap, strict=True)
-        if distance <= _AT_BOUND
+        for name, distance in zip(space.axes, gap, strict=True)
+        if distance <= _AT_BOUND and not space.by_name[name].choices
     }
 
 

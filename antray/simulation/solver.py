@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from antray.core import Design, Evaluation, Fidelity, Problem, Proposal, Response
 from antray.core.checks import check_output
+from antray.core.variable import model_inputs
 from antray.errors import InputError, SimulationError
 from antray.simulation import output
 from antray.simulation.failures import FailureKind, classify, disk_is_full, own_kind, signs_in
@@ -198,7 +199,7 @@ class Solver:
         request = {
             "task": task,
             "recipe": self._recipes[proposal.fidelity].to_json(),
-            "design": proposal.design,
+            "design": model_inputs(simulator.setup.declared, proposal.design),
             "folder": str(folder),
             "log": str(_log(folder)),
             "environment": dict(environment),

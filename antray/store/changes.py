@@ -33,8 +33,7 @@ def comparable_model(before: Mapping[str, Any], now: Mapping[str, Any]) -> dict[
 
 def variable_changes(before: Problem, now: Problem) -> list[str]:
     """The variables that came or went, which makes for another model."""
-    old, new = ([v.name for v in problem.space.all_variables] for problem in (before, now))
-    return _list_changes("the variable", old, new)
+    return _list_changes("the variable", before.space.symbols, now.space.symbols)
 
 
 def problem_changes(before: Problem, now: Problem) -> list[str]:
@@ -45,6 +44,8 @@ def problem_changes(before: Problem, now: Problem) -> list[str]:
         for name in old
         if name in new and old[name] != new[name]
     ]
+    if not variable_changes(before, now):  # a choice may have taken the place of its values
+        changes += _list_changes("the variable", old, new)
     if old.keys() == new.keys() and list(old) != list(new):
         changes.append("the variables are in another order")
     for what, describe in (("the rule", _rules), ("the goal", _goals), ("the aim to", _objective)):
@@ -84,6 +85,12 @@ def _list_changes(what: str, old: Iterable[str], new: Iterable[str]) -> list[str
 def _describe(variable: Variable) -> str:
     extras = {"start": variable.start, "step": variable.step}
     given = "".join(f", {key} {value!r}" for key, value in extras.items() if value is not None)
+    if variable.choices:
+        options = ((name, dict(sorted(v.items()))) for name, v in variable.choices.items())
+        return f"one of {dict(options)}{given}"
+    given += ", log" * variable.log + ", integer" * variable.integer
+    if variable.values:
+        return f"one of {list(variable.values)}{given}"
     return f"[{variable.low!r}, {variable.high!r}]{given}"
 
 

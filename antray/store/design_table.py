@@ -7,13 +7,13 @@ import io
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from antray import plugins
-from antray.core import InputError, Proposal, SimulationError, Variable, read_text
+from antray.core import Design, InputError, Proposal, SimulationError, Variable, read_text
 from antray.core.units import conversions, scaled, split_quantity
 from antray.simulation.solver import Outcome
 from antray.study import Study
-from antray.study.schema import StudyEntry
 
 MAX_BYTES = 2**24
 _SEPARATORS = ",;\t|"
@@ -28,23 +28,28 @@ Rows = list[tuple[int, list[str]]]
 
 def read_design_table(path: Path, study: Study) -> list[tuple[Proposal, Outcome]]:
     """A design for each row, from a column per variable and one or more ``file`` columns."""
-    names = [variable.name for variable in study.space.all_variables]
+    space = study.space
+    names = list(space.by_name | space.symbols)
     separator, ((line, header), *rows) = _split(path, names)
     columns = {name: _column(name, header, names, path, line) for name in names}
-    if missing := [name for name in study.space.names if columns[name] is None]:
+    present = {name for name, index in columns.items() if index is not None}
+    if missing := [v.name for v in space.variables if not _has(v, present)]:
         raise InputError(f"there is no column '{missing[0]}'. Add one per variable.", path, line)
+    listed = [variable for variable in space.all_variables if _has(variable, present)]
+    worded = [v.name for v in space.all_variables if v.choices]
+    worded += [name for name, v in space.symbols.items() if name not in v.numbers]
+    numeric = {name: index for name, index in columns.items() if name not in worded}
     files = [i for i, title in enumerate(header) if _FILE_COLUMN.fullmatch(title.lower())]
     files = [i for i in files if i not in columns.values()]
     if not files:
         raise InputError("there is no column 'file'. Add it, with each result file.", path, line)
     units = {name: _title(header[i], names)[1] for name, i in columns.items() if i is not None}
-    if rows and (below := _unit_row(rows[0][1], columns)) is not None:
+    if rows and (below := _unit_row(rows[0][1], numeric)) is not None:
         (line, _), *rows = rows
         for name, unit in below.items():
             if units[name] and conversions(unit).get(units[name].lower()) != 1:
                 raise InputError(f"{name} is in {units[name]} and in {unit}. Keep one.", path, line)
             units[name] = unit
-    own = {name: v.unit for name, v in StudyEntry.parse(study.document.data).variables.items()}
     unconverted: dict[tuple[str, str], list[float]] = {}
     header_line = line
     designs = []
@@ -58,24 +63,47 @@ def read_design_table(path: Path, study: Study) -> list[tuple[Proposal, Outcome]
                 )
             padded = cells + [""] * len(header)
             given = {name: padded[index] for name, index in columns.items() if index is not None}
-            values = dict(study.space.fixed)
+            read: Design = {name: given.pop(name) for name in worded if name in given}
             for name, cell in given.items():
                 number, unit = _number(name, cell, decimal_comma=separator == ";")
                 unit = unit or units[name]
-                values[name] = _converted(name, number, unit, own[name])
-                if unit and not own[name]:
+                read[name] = _converted(name, number, unit, space.units.get(name))
+                if unit and name in space.by_name and name not in space.units:
                     unconverted.setdefault((name, unit), []).append(number)
+            values = space.fixed | {v.name: _value(v, read) for v in listed}
             if (first := lines.setdefault(study.space.key(values), line)) != line:
                 raise InputError(f"line {first} has the same design. Keep one of the two.")
             outcome = _results([padded[index] for index in files], path.parent, study)
         except (InputError, SimulationError) as error:
             raise InputError(str(error), path, line) from None
-        designs.append((Proposal({name: values[name] for name in names}), outcome))
-    variables = {variable.name: variable for variable in study.space.all_variables}
+        designs.append((Proposal(space.typed(values)), outcome))
     for (name, unit), numbers in unconverted.items():
-        if fault := _foreign_unit(variables[name], unit, numbers):
+        if fault := _foreign_unit(space.by_name[name], unit, numbers):
             raise InputError(fault, path, header_line)
     return designs
+
+
+def _has(variable: Variable, columns: set[str]) -> bool:
+    return variable.name in columns or columns >= set(variable.inputs)
+
+
+def _value(variable: Variable, row: Design) -> Any:
+    """A variable's value in a row. An option is given by its name, its values, or both."""
+    name = variable.name
+    try:
+        if name not in row:
+            if (option := variable.value_for(row)) is None:
+                raise ValueError(f"no option has these {', '.join(variable.inputs)}. Add one.")
+            return option
+        value = variable.read(row[name].removeprefix("'") if variable.choices else row[name])
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    for key, own in variable.choices.get(value, {}).items():
+        if key != name and row.get(key, own) != own:
+            raise InputError(
+                f"{key} is {row[key]} here, and {own} for '{value}' in the study. Correct one."
+            )
+    return value
 
 
 def _split(path: Path, names: Sequence[str]) -> tuple[str, Rows]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Evaluation, Goal, Response, s_name, s_ports
+from antray.core import Design, Evaluation, Goal, Response, Space, s_name, s_ports
 from antray.store.files import csv_text, write_atomically, write_json
 from antray.store.front import front_results, write_front
 from antray.store.stored import StoredSearch
@@ -54,6 +54,7 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         "simulations": len(search.simulated),
         "stop_reason": search.stop_reason or "unfinished",
         "design": best and best.design,
+        "units": search.problem.space.units,
         "objective": best and best.objective,
         **front_results(search),
         "violation": best and best.violation,
@@ -83,6 +84,7 @@ def write_tables(search: StoredSearch) -> None:
         *(f"variable.{name}" for name in names),
         *(f"goal.{goal.name}" for goal in goals),
         *("fidelity", "stage", "seconds", "error", "failure", "warnings"),
+        *(f"unit.{name}" for name in search.problem.space.units),
     ]
     rows = (
         [
@@ -99,6 +101,7 @@ def write_tables(search: StoredSearch) -> None:
                 (entry.outcome.kind or "design") if result.failed else None,
                 " | ".join(result.warnings),
             ),
+            *search.problem.space.units.values(),
         ]
         for entry in search.simulated
     )
@@ -114,6 +117,7 @@ def write_best(search: StoredSearch, model: dict[str, str] | None = None) -> Non
     folder.mkdir(exist_ok=True)
     files = {
         "design.json": json.dumps(search.best.evaluation.design, indent=2) + "\n",
+        **parts_list(search.problem.space, search.best.evaluation.design),
         "curves.csv": curves_csv(response),
         **touchstone_files(response, search.impedance),
         **(model or {}),
@@ -127,6 +131,16 @@ def write_best(search: StoredSearch, model: dict[str, str] | None = None) -> Non
     write_json(listing, kept | dict.fromkeys(files, number))
     for name, text in files.items():
         write_atomically(folder / Path(name).name, text)
+
+
+def parts_list(space: Space, design: Design) -> dict[str, str]:
+    """design.csv, where design.json leaves something unsaid: units, or a choice's values."""
+    rows: list[Sequence[object]] = [("variable", "value", "unit")]
+    for name, value in design.items():
+        rows.append((name, value, space.units.get(name)))
+        if option := space.by_name[name].choices.get(value):
+            rows += [(f"{name}.{key}", item, None) for key, item in option.items() if item != value]
+    return {"design.csv": csv_text(rows)} if space.units or len(rows) > len(design) + 1 else {}
 
 
 def curves_csv(response: Response) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from antray.core import InputError, Problem, Proposal, SimulationError
 from antray.core.space import rounded
+from antray.core.variable import shown
 from antray.simulation.solver import Outcome
 from antray.store.changes import variable_changes
 from antray.store.design_table import read_design_table
@@ -97,9 +98,9 @@ def _from_search(
     revived = any(each.revives for each in edits.values())
     if revived or any(past["revives"] for past in earlier.edits):
         results = [(proposal, outcome) for proposal, outcome in results if outcome.response]
-    names = [variable.name for variable in problem.space.all_variables]
+    space, inputs = problem.space, earlier.problem.space.inputs
     return [
-        (Proposal({name: p.design[name] for name in names}, fidelity=p.fidelity), outcome)
+        (Proposal(space.from_inputs(inputs(p.design)) or {}, fidelity=p.fidelity), outcome)
         for p, outcome in results
         if p.fidelity in edits and not edits[p.fidelity].harmful
     ]
@@ -108,9 +109,13 @@ def _from_search(
 def _unusable(problem: Problem, proposal: Proposal, outcome: Outcome) -> str | None:
     if outcome.kind == "timeout":
         return "it timed out, and may be tried again."
+    if not proposal.design:
+        return "the study has no option with its values."
     for name, value in problem.space.fixed.items():
-        if proposal.design[name] != value:
-            return f"{name} is {proposal.design[name]:g}, and the study fixes it at {value:g}."
+        if (own := proposal.design[name]) != value:
+            return f"{name} is {shown(own)}, and the study fixes it at {shown(value)}."
+    if any(v.log and proposal.design[v.name] <= 0 for v in problem.space.ordered):
+        return "it has a value that is not above zero, where the study has 'log'."
     try:
         if outcome.response:
             problem.evaluate(proposal, outcome.response)

@@ -60,7 +60,8 @@ def study_from(document: Document) -> Study:
     space, goals, objectives, measure_keys = build_targets(entry, document)
     curves = dict.fromkeys(source for measure in measure_keys for source in measure.sources())
     ends = tuple(sorted({end for measure in measure_keys for end in measure.band or ()}))
-    setup = Setup(document.path.resolve().parent, tuple(entry.variables), tuple(curves), ends)
+    folder = document.path.resolve().parent
+    setup = Setup(folder, tuple(space.symbols), tuple(curves), ends, space.all_variables)
     low = entry.simulator.low_fidelity
     recipes = _recipes(entry.simulator, setup, document)
     searcher_settings = dict(entry.searcher.model_extra or {}) if entry.searcher else {}
@@ -108,11 +109,11 @@ def build_targets(
     entry: StudyEntry, document: Document
 ) -> tuple[Space, tuple[Goal, ...], tuple[Objective, ...], dict[Measure, Key]]:
     """The parts of a study that need no simulator, and the key at which each measure stands."""
-    rules = []
+    space, rules = entry.space, []
     for index, text in enumerate(entry.rules):
         with document.at("rules", index):
-            rules.append(Expression(text, entry.variables, condition=True))
-    space = Space([item.variable(name) for name, item in entry.variables.items()], rules)
+            rules.append(Expression(text, space.symbols, condition=True))
+    space = Space(space.all_variables, rules)
     with document.at("goals"):
         indexed = build_goals(entry.goals, entry.simulator.kind)
     keys: dict[Measure, Key] = {goal.measure: ("goals", index) for index, goal in indexed}
@@ -158,7 +159,7 @@ def _check_rules(space: Space, document: Document) -> None:
             )
     start = {v.name: v.start for v in space.variables if v.start is not None} | space.fixed
     for index, rule in enumerate(space.rules):
-        if rule.names <= start.keys() and not rule(start) <= 0:
+        if rule.names <= space.inputs(start).keys() and not rule(start) <= 0:
             with document.at("rules", index):
                 raise InputError(f"the start values break the rule '{rule.text}'. Change them.")
 
@@ -183,7 +184,11 @@ def _simulator(recipe: Recipe, document: Document, key: Key) -> Simulator:
     try:
         return recipe.build()
     except InputError as error:
-        raise document.locate(error, () if error.key[:1] == ("variables",) else key) from None
+        if error.key[:1] != ("variables",):
+            raise document.locate(error, key) from None
+        owners = {name: v.name for v in recipe.setup.declared for name in v.inputs}
+        error.key = ("variables", *(owners.get(str(part), part) for part in error.key[1:]))
+        raise document.locate(error) from None
 
 
 def _needed_pools(

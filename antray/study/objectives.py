@@ -29,7 +29,7 @@ def build_objectives(study: StudyEntry, document: Document) -> dict[Key, Objecti
                 )
             verb = key[0] == "minimize"
             objective = build_objective(
-                entry, 1 if verb else -1, study.variables, study.simulator.kind
+                entry, 1 if verb else -1, study.space.symbols, study.simulator.kind
             )
             if any(_subject(objective) == _subject(other) for other in found.values()):
                 raise InputError("this is an objective twice. Remove one of the two.")

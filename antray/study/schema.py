@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     ConfigDict,
     Field,
     PlainValidator,
@@ -16,13 +16,13 @@ from pydantic import (
     model_validator,
 )
 
-from antray.core import Band, Number, Settings, Variable
+from antray.core import Band, Number, Settings, Space
 from antray.core.algorithm import DEFAULT_BUDGET
-from antray.core.settings import Lowercase, pair
+from antray.core.settings import Lowercase
 from antray.core.units import split_quantity
 from antray.errors import Key
+from antray.study.variables import Variables
 
-MAX_VARIABLES = 200
 MAX_GOALS = 200
 MAX_RULES = 200
 MAX_BUDGET = 1_000_000
@@ -39,58 +39,12 @@ Level = Annotated[
     Limit,
     PlainValidator(lambda value: Limit(*split_quantity(value)), json_schema_input_type=float | str),
 ]
-Range = Annotated[tuple[float, float], BeforeValidator(lambda value: pair(value))]
-
-
-def _variable_name(name: str) -> str:
-    if not re.fullmatch(r"[^\W\d]\w{0,63}", name) or name in ("and", "or"):
-        raise ValueError("name a variable with up to 64 letters, digits and _, a letter first.")
-    return name
 
 
 def _study_name(name: str) -> str:
     if not re.fullmatch(r"[^/\\\x00-\x1f]{1,100}", name) or not name.strip(". "):
         raise ValueError("the name is also a folder's. Use up to 100 characters, without slashes.")
     return name
-
-
-class VariableEntry(Settings):
-    """A dimension: `[low, high]`, a fixed number, or these keys."""
-
-    range: Range
-    """[low, high], in the model's own units."""
-    start: Number | None = None
-    """A value to try first."""
-    step: Number | None = Field(None, gt=0)
-    """The fabrication grid: only multiples of it are simulated."""
-    unit: str | None = Field(None, min_length=1, max_length=20)
-    """The model's unit, such as mm. A table of designs in another unit is converted to it."""
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return value
-        return {"range": value if isinstance(value, list) else [value, value]}
-
-    @model_validator(mode="after")
-    def _consistent(self) -> VariableEntry:
-        low, high = self.range
-        if max(abs(low), abs(high)) > 1e100:
-            raise ValueError("the range is too wide. Keep both ends within 1e100.")
-        if self.start is not None and not low <= self.start <= high:
-            raise ValueError(f"start {self.start:g} is outside [{low:g}, {high:g}]. Move it in.")
-        if self.step and max(abs(low), abs(high)) / self.step > 1e12:
-            raise ValueError(f"the step {self.step:g} is too fine to matter. Remove it.")
-        if self.step and not self.variable("").multiples:
-            raise ValueError(
-                f"no multiple of the step {self.step:g} lies in [{low:g}, {high:g}]. "
-                "Use a smaller step."
-            )
-        return self
-
-    def variable(self, name: str) -> Variable:
-        """This entry in the vocabulary's terms."""
-        return Variable(name, *self.range, self.start, self.step)
 
 
 class MeasureEntry(Settings):
@@ -196,9 +150,7 @@ class StudyEntry(Settings):
 
     name: Annotated[str, AfterValidator(_study_name)] | None = None
     """The default output folder and MLflow experiment. Without it: the file's name."""
-    variables: dict[Annotated[str, AfterValidator(_variable_name)], VariableEntry] = Field(
-        min_length=1, max_length=MAX_VARIABLES
-    )
+    variables: Variables
     rules: tuple[str, ...] = Field((), max_length=MAX_RULES)
     """Comparisons of the variables. A design that breaks one is never simulated."""
     simulator: SimulatorEntry
@@ -211,6 +163,11 @@ class StudyEntry(Settings):
     """The most simulations to run, across resumes."""
     licences: dict[str, Any] | str | None = None
     """Licence pools by name, or the path of a site file that holds them."""
+
+    @functools.cached_property
+    def space(self) -> Space:
+        """The variables, without the rules."""
+        return Space([entry.variable(name) for name, entry in self.variables.items()])
 
     def objectives(self) -> Iterator[tuple[Key, ObjectiveEntry]]:
         """Each objective with its place in the file, the minimised ones first."""

@@ -55,7 +55,7 @@ def fill(text: str, values: Mapping[str, float | str]) -> str:
 def written(value: float, spec: str | None) -> str:
     """``value`` in a placeholder's format."""
     if not spec:
-        return repr(float(value))
+        return str(value) if isinstance(value, int) else repr(float(value))
     return format(round(value) if spec.endswith("d") else value, spec)
 
 

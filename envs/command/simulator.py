@@ -90,6 +90,7 @@ class CommandSimulator(Simulator):
 
     settings_type = CommandSettings
     starts_programs = True
+    takes_text = True
     settings: CommandSettings
 
     def __init__(self, settings: SimulatorSettings, setup: Setup) -> None:
@@ -156,6 +157,8 @@ class CommandSimulator(Simulator):
     def _roundings(self, design: Design) -> Iterator[str]:
         """A warning for each value off its step, which a search never proposes."""
         for name, value in design.items():
+            if isinstance(value, str):
+                continue
             for text in {written(value, spec).strip() for spec in self._formats.get(name, ())}:
                 if not math.isclose(float(text), value, rel_tol=1e-5):
                     yield f"{name} = {value:.10g} reached the solver as {text}."
@@ -292,8 +295,7 @@ class CommandSimulator(Simulator):
             for template in self._templates:
                 template.write(folder, values)
             if "params" in self._asked:
-                numbers = {name: float(value) for name, value in design.items()}
-                (folder / PARAMS_FILE).write_text(json.dumps(numbers, indent=2), "utf-8")
+                (folder / PARAMS_FILE).write_text(json.dumps(design, indent=2), "utf-8")
         except OSError as error:
             raise SimulationError(f"the model cannot be copied: {error}") from None
         return started

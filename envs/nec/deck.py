@@ -213,7 +213,8 @@ class Deck:
         changed = set()
         for slot, (name, line, text) in enumerate(self.symbols.definitions):
             if (variable := self.symbols.variables.get(slot, "")) in design:
-                text = repr(float(design[variable]))
+                value = design[variable]
+                text = str(value) if isinstance(value, int) else repr(float(value))
                 changed.add(line)
             assignments.setdefault(line, []).append(f"{name}={text}")
         rows = self.text.split("\n")

@@ -51,6 +51,7 @@ class OpenEMSSimulator(Simulator):
 
     settings_type = OpenEMSSettings
     starts_programs = True
+    takes_text = True
     settings: OpenEMSSettings
 
     def __init__(self, settings: OpenEMSSettings, setup: Setup) -> None:
@@ -180,7 +181,7 @@ class OpenEMSSimulator(Simulator):
         job = {
             "model": str(self._model.absolute()),
             "source": self._source,
-            "design": {name: float(value) for name, value in design.items()},
+            "design": design,
             "options": settings.options,
             "frequency_hz": self._grid.tolist(),
             "impedance": settings.impedance,

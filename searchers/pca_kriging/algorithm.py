@@ -24,6 +24,7 @@ from antray.core import (
     Space,
     SurrogateRecord,
 )
+from antray.core.abilities import ORDERED_KINDS, Abilities
 from searchers.numerics.curves import forecast, predicted_curves
 from searchers.numerics.penalty import PenaltyMerit, typical_size
 from searchers.numerics.script import Script, side_by_side
@@ -43,6 +44,7 @@ class PCAKriging(LocalSearch):
     """Finds where small designs just meet the goals, models that region, and tunes its best."""
 
     name = "pca-kriging"
+    abilities = Abilities(ORDERED_KINDS, surrogate=True, needs_size=True)
     settings_type = PCAKrigingSettings
 
     def __post_init__(self) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from antray.core import Array, Evaluation, Number, Proposal
+from antray.core.abilities import ORDERED_KINDS, Abilities
 from searchers.numerics.penalty import PenaltyMerit, PenaltySettings, typical_size
 from searchers.numerics.script import Script, ScriptedAlgorithm
 
@@ -29,6 +30,7 @@ class PSO(ScriptedAlgorithm):
     """A constricted global-best swarm on the penalised merit. It is here to be compared with."""
 
     name = "pso"
+    abilities = Abilities(ORDERED_KINDS)
     settings_type = PSOSettings
     same_within = 1e-6
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Algorithm, Array, Design, Fidelity, Proposal, SearchExhausted
+from antray.core.abilities import EVERY_KIND, Abilities
 from antray.core.threads import one_thread
 from searchers.response.archive import Archive
 from searchers.response.course import Course, Memory
@@ -32,6 +33,7 @@ class ResponseAlgorithm(Algorithm):
     """
 
     name = "response"
+    abilities = Abilities(EVERY_KIND, surrogate=True)
     settings_type = ResponseSettings
 
     def __post_init__(self) -> None:
@@ -97,7 +99,7 @@ class ResponseAlgorithm(Algorithm):
         if archive.eligible.any() and scored >= max(2, wanted / 2, wanted - pending):
             return None
         start = self.space.start_design()
-        middle = np.full(self.space.dimension, 0.5) if start is None else self.space.point(start)
+        middle = self.space.middle if start is None else self.space.point(start)
         reach = _FIRST_REACH * (1 + archive.failed.sum() / 2)
         low, high = np.maximum(middle - reach, 0), np.minimum(middle + reach, 1)
         # Each proposal draws the same Latin hypercube, and takes its next point.
@@ -152,7 +154,7 @@ class ResponseAlgorithm(Algorithm):
             stage, points = "restart", step.elsewhere(ends, hop, self.rng)
         else:
             lengths = memory.learnt.log_lengths(self.space.dimension)
-            box = region.box(archive.points[row], lengths, self.space.steps)
+            box = region.box(archive.points[row], lengths, self.space.steps_at(archive.points[row]))
             stage, points = "finish" if course.finishing else "search", step.around(box, self.rng)
             course.reprice(step.price)
         if (design := self._first_new(points)) is None:

@@ -109,8 +109,7 @@ class Archive:
         response, margin = self.response(row), 0 if confirmed else self.doubt
         objective = problem.objective
         signed = objective.sign * objective.value(design, response) if objective else 0
-        inside = all(v.low <= design[v.name] <= v.high for v in problem.space.all_variables)
-        if not inside or problem.space.broken_rule(design):
+        if not problem.space.holds(design) or problem.space.broken_rule(design):
             return np.inf, np.inf, signed, False, confirmed
         smooth, worst = (violation(problem, response, kind, margin) for kind in (True, False))
         if confirmed and evaluation.violation > worst:

@@ -25,7 +25,7 @@ def roundings(space: Space, point: Array, anchor: Array, rng: np.random.Generato
     """The allowed points next to ``point``: the nearest on the steps is not always the best."""
     points = point[None]
     if space.steps.any():
-        offsets = rng.uniform(-0.75, 0.75, (_ROUNDINGS, space.dimension)) * space.steps
+        offsets = rng.uniform(-0.75, 0.75, (_ROUNDINGS, space.dimension)) * space.steps_at(point)
         points = np.vstack([points, point + offsets])
     return allowed(space, points, anchor)
 

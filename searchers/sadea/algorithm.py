@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from antray.core import Algorithm, Array, Proposal, Settings, SurrogateRecord
+from antray.core.abilities import ORDERED_KINDS, Abilities
 from searchers.sadea.batch import ModelBatch
 from searchers.sadea.database import Database
 from searchers.sadea.evolution import breed, has_converged
@@ -30,6 +31,7 @@ class SADEA(Algorithm):
 
     name: ClassVar[str] = "sadea"
     settings_type: ClassVar[type[Settings]] = SADEASettings
+    abilities = Abilities(ORDERED_KINDS, surrogate=True)
     settings: SADEASettings
 
     def __post_init__(self) -> None:

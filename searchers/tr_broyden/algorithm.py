@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from antray.core import Design, Evaluation, InputError, Number
+from antray.core.abilities import ORDERED_KINDS, Abilities
 from antray.core.settings import Lowercase
 from searchers.numerics.penalty import PenaltyMerit, typical_size
 from searchers.numerics.script import Script
@@ -34,6 +35,7 @@ class TRBroyden(LocalSearch):
     """A local search that needs few finite differences, restarted while the goals are unmet."""
 
     name = "tr-broyden"
+    abilities = Abilities(ORDERED_KINDS, surrogate=True)
     settings_type = TRBroydenSettings
 
     def __post_init__(self) -> None:

@@ -25,10 +25,9 @@ from antray.core import (
     Space,
     Variable,
 )
+from antray.core.abilities import EVERY_KIND
 
 FREQUENCY = np.linspace(0.97e9, 1.03e9, 7)
-WITHOUT_SURROGATE = {"pso"}
-NEEDS_A_SIZE = {"pca-kriging"}  # and so refuses a problem without one, or with a small budget
 # Long enough to get past the first sample, and for pca-kriging through all five stages.
 LENGTH = {"pca-kriging": 150, "pso": 60}
 TRIAL_LENGTH = {"pca-kriging": 150, "pso": 200}  # the others get 60 to near an optimum
@@ -38,6 +37,10 @@ SETTINGS = {"tr-broyden": {"restarts": "always"}}  # else it converges before th
 @pytest.fixture(params=sorted(plugins.entry_points("searchers")))
 def name(request):
     return request.param
+
+
+def able(name):
+    return plugins.algorithm_type(name).abilities
 
 
 def resonator(design, fidelity="high"):
@@ -51,7 +54,7 @@ def resonator(design, fidelity="high"):
 
 def make_problem(variables=None, rules=(), size=True, extra_goals=(), low_cost=None):
     variables = variables or [Variable("a", 0.8, 1.3), Variable("b", 0, 2), Variable("c", 1, 3)]
-    names = [variable.name for variable in variables]
+    names = Space(variables).symbols
     goals = [
         Goal("match", Measure(Curve("s11")), -14, 1),
         Goal("gain", Measure(Curve("realized_gain"), (0.99e9, 1.03e9)), 4, -1, 2),
@@ -70,7 +73,9 @@ def make(name, problem=None, seed=0, budget=None):
 def evaluate(algorithm, proposal, fails=lambda design: False):
     if fails(proposal.design):
         return algorithm.problem.failure(proposal, "the solver crashed")
-    return algorithm.problem.evaluate(proposal, resonator(proposal.design, proposal.fidelity))
+    return algorithm.problem.evaluate(
+        proposal, resonator(algorithm.space.inputs(proposal.design), proposal.fidelity)
+    )
 
 
 def drive(algorithm, count=None, workers=1, evaluate=evaluate, **options):
@@ -113,7 +118,7 @@ def every_kind_of_goal(size):
 
 def test_it_describes_its_surrogates(name):
     records = [p.surrogate for p in drive(make(name)) if p.surrogate]
-    assert bool(records) == (name not in WITHOUT_SURROGATE)
+    assert bool(records) == able(name).surrogate
     for record in records:
         json.dumps(asdict(record), allow_nan=False)
         assert record.predicted is None or len(record.predicted) == 2
@@ -165,10 +170,53 @@ def test_it_goes_on_when_the_whole_first_sample_fails(name):
 def test_a_small_grid_is_never_repeated_and_ends_the_search(name):
     variables = [Variable("a", 1, 1.3, step=0.1), Variable("b", 0, 1.5, step=0.5)]
     unreachable = Goal("more", Measure(Curve("gain")), 50, -1)
-    problem = make_problem(variables, ["a + b < 2.75"], name in NEEDS_A_SIZE, [unreachable])
+    problem = make_problem(variables, ["a + b < 2.75"], able(name).needs_size, [unreachable])
     proposals = drive(make(name, problem, budget=150), workers=2)
     assert len(set(keys(proposals))) == len(proposals) <= 15
-    assert len(proposals) == 15 or name in NEEDS_A_SIZE
+    assert len(proposals) == 15 or able(name).needs_size
+
+
+# Each kind takes the place of c, which the objective wants small and the gain wants at 1.5 or more.
+KINDS = {
+    "range": Variable("c", 1, 3),
+    "step": Variable("c", 1, 3, step=0.25),
+    "log": Variable("c", 0.1, 100, log=True),
+    "integer": Variable("c", 1, 9, integer=True),
+    "values": Variable.listed("c", [0.47, 1, 1.5, 2.2, 3.3, 4.7, 10]),
+    "choices": Variable.choice("part", {"x": {"c": 5}, "y": {"c": 0.5}, "z": {"c": 2}}),
+}
+
+
+@pytest.mark.parametrize("kind", sorted(EVERY_KIND))
+def test_it_searches_the_kinds_of_variable_that_it_declares_and_refuses_the_rest(name, kind):
+    variable = KINDS[kind]
+    problem = make_problem([Variable("a", 0.8, 1.3), Variable("b", 0, 2), variable], ["b + c < 40"])
+    if not variable.kinds <= able(name).kinds:
+        with pytest.raises(InputError, match=f"'{name}' cannot vary '{variable.name}'.*'{kind}'"):
+            make(name, problem)
+        return
+    if kind in ("range", "step"):  # the other tests search these
+        assert make(name, problem).ask()
+        return
+    algorithm = make(name, problem, budget=TRIAL_LENGTH.get(name, 50))
+    values = [proposal.design[variable.name] for proposal in drive(algorithm, workers=2)]
+    assert not any(map(variable.fault, values))
+    assert {type(value) for value in values} == {{"integer": int, "choices": str}.get(kind, float)}
+    assert best(algorithm).rank < (0, 3.6)
+
+
+def test_a_searcher_that_declares_nothing_gets_whole_counts_and_no_lists():
+    class ByHand(Algorithm):
+        name = "by-hand"
+
+        def propose(self):
+            return Proposal({v.name: float(v.snap(v.high)) for v in self.space.variables})
+
+    design = ByHand(make_problem([Variable("a", 1, 2), KINDS["integer"]])).ask().design
+    assert repr(design) == "{'a': 2.0, 'c': 9}"
+    for kind in ("values", "choices"):
+        with pytest.raises(InputError, match="Use the searcher 'response'"):
+            ByHand(make_problem([KINDS[kind]]))
 
 
 def bowl(algorithm, proposal):
@@ -205,7 +253,7 @@ def passes(trial, algorithm):
 @pytest.mark.parametrize("trial", TRIALS)
 def test_it_gets_close_to_the_optimum(name, trial):
     problem = TRIALS[trial][0]()
-    if name in NEEDS_A_SIZE and not problem.goals:
+    if able(name).needs_size and not problem.goals:
         with pytest.raises(InputError, match="response"):
             make(name, problem)
     else:
@@ -275,7 +323,7 @@ def test_resuming_anywhere_proposes_what_an_uninterrupted_run_does(name):
 
 
 def test_a_budget_that_is_raised_later_changes_no_proposal(name):
-    if name in NEEDS_A_SIZE:
+    if able(name).needs_size:
         pytest.skip("its stages are sized by the budget")
     unreachable = [Goal("more", Measure(Curve("gain")), 50, -1)]
     problems = [make_problem(size=False, extra_goals=unreachable) for _ in range(3)]
@@ -335,7 +383,7 @@ def test_the_last_surrogate_is_plain_arrays_that_predict(name, tmp_path):
     drive(algorithm)
     state, snapshot = algorithm.state(), algorithm.snapshot()
     assert algorithm.state() == state
-    if name in WITHOUT_SURROGATE:
+    if not able(name).surrogate:
         assert snapshot is None
         return
     np.savez(tmp_path / "model.npz", **snapshot)

@@ -1,5 +1,6 @@
 """Every searcher as a `ray.tune.search.Searcher`, by itself and in a plain Tuner."""
 
+import math
 import pickle
 
 import pytest
@@ -67,7 +68,11 @@ def test_a_stage_that_waits_for_trials_of_an_earlier_tuner_runs_them_again(tmp_p
 @pytest.mark.parametrize(
     ("make", "said"),
     [
-        (lambda: searchers.SBSADEASearch({"x": tune.choice([1, 2])}, "loss", "min"), "tune.choice"),
+        (lambda: searchers.SBSADEASearch({"x": tune.choice(["a", "b"])}, "loss", "min"), "choices"),
+        (
+            lambda: searchers.ResponseSearch({"x": tune.choice([min, max])}),
+            "objects",
+        ),
         (lambda: searchers.SBSADEASearch({"x": tune.randn()}, "loss", "min"), "no bounds"),
         (
             lambda: searchers.SBSADEASearch({"x": tune.grid_search([1])}, "loss", "min"),
@@ -121,3 +126,28 @@ def test_a_study_in_a_plain_tuner(ray_here, tmp_path, name, study, samples):
         antray.simulate(study, design)["goals"][0]["value"]
         == best.metrics["goal"][study.goals[0].name]
     )
+
+
+def test_choices_counts_and_logarithms_survive_a_checkpoint(tmp_path):
+    shapes = [(1, 2), {"arms": 3}, "ring", None]
+    space = {
+        "part": {"shape": tune.choice(shapes), "cap": tune.choice([2.2, 1, 4.7])},
+        "turns": tune.randint(2, 8),
+        "coil": tune.loguniform(1e-9, 1e-5),
+    }
+    first = {"part": {"shape": {"arms": 3}, "cap": 4.7}, "turns": 7, "coil": 1e-6}
+    search = searchers.ResponseSearch(space, "loss", "min", points_to_evaluate=[first])
+    tried = []
+    for trial in map(str, range(45)):
+        if trial == "10":
+            search.save(tmp_path / "state")
+            search = searchers.ResponseSearch(space, "loss", "min")
+            search.restore(tmp_path / "state")
+        config = search.suggest(trial)
+        shape, cap = config["part"].values()
+        assert shape in shapes and cap in (1, 2.2, 4.7) and type(config["turns"]) is int
+        loss = (shape != (1, 2)) + (cap - 2.2) ** 2 + (config["turns"] - 4) ** 2 / 4
+        tried.append((loss + (math.log10(config["coil"]) + 8) ** 2, config))
+        search.on_trial_complete(trial, {"loss": tried[-1][0]})
+    assert tried[0][1] == first
+    assert min(loss for loss, _ in tried) < 0.05

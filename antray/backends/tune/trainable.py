@@ -74,7 +74,7 @@ class StudyTrainable(tune.Trainable):
         given = space.fixed | self.config
         if missing := [name for name in space.names if name not in given]:
             raise InputError(f"the config lacks '{missing[0]}'. Give the searcher the study too.")
-        design = {variable.name: float(given[variable.name]) for variable in space.all_variables}
+        design = space.read({name: given[name] for name in space.by_name})
         return Task(0, "design", Proposal(design, fidelity=given.get(FIDELITY_KEY, "high")), {})
 
 

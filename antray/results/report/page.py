@@ -111,7 +111,9 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
         "best_folder": BEST,
         "goals": problem.goals,
         "variables": problem.space.all_variables,
-        "positions": dict(zip(problem.space.names, best.evaluation.point, strict=True)),
+        "positions": {
+            v.name: x for v, x in zip(problem.space.ordered, best.evaluation.point, strict=False)
+        },
         "bounds": findings.bounds_reached(search, best.evaluation),
         "influence": findings.influence(search, best.evaluation),
         "curves": _images(antenna_plots.curves(problem, response, best.evaluation.values)),

@@ -23,7 +23,11 @@ def search_parameters(search: StoredSearch) -> dict[str, Any]:
         "objective": problem.objective.label if problem.objective else "",
         **{f"searcher/{name}": value for name, value in header["settings"].items()},
         **{f"simulator/{name}": value for name, value in model.items()},
-        **{f"range/{v.name}": [v.low, v.high] for v in problem.space.all_variables},
+        **{
+            f"range/{v.name}": list(v.choices or v.values or (v.low, v.high))
+            for v in problem.space.all_variables
+        },
+        **{f"unit/{name}": unit for name, unit in problem.space.units.items()},
         **{f"goal/{goal.name}": goal.label for goal in problem.goals},
     }
 

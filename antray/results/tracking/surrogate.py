@@ -6,7 +6,6 @@ import json
 import shutil
 import tempfile
 from collections.abc import Mapping
-from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -45,7 +44,9 @@ class SurrogateModel:
         table = pd.DataFrame(model_input).rename(columns=lambda c: str(c).removeprefix("variable."))
         if missing := [name for name in self._space.names if name not in table]:
             raise InputError(f"the designs lack the variable '{missing[0]}'. Add that column.")
-        points = np.array([self._space.point(row) for row in table.to_dict("records")])
+        chosen = [choice.variable.name for choice in self._space.choices]
+        rows = (r | self._space.read({k: r[k] for k in chosen}) for r in table.to_dict("records"))
+        points = np.array([self._space.point(row) for row in rows])
         predicted = self._algorithm.predict(self._arrays, points)
         if "frequency_hz" not in predicted:
             return predicted
@@ -59,7 +60,7 @@ def log_surrogate(search: StoredSearch, arrays: Path, client: Any, run_id: str) 
 
     about = {
         "searcher": search.header["searcher"],
-        "variables": [asdict(variable) for variable in search.problem.space.all_variables],
+        "variables": [variable.to_json() for variable in search.problem.space.all_variables],
     }
     with tempfile.TemporaryDirectory() as scratch:
         data, model = Path(scratch, "antray"), Path(scratch, "model")

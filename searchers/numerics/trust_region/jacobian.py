@@ -76,26 +76,13 @@ def shrunk_threshold(threshold: float, size: float, small: float, tolerance: flo
     return threshold * math.log(size / tolerance) / math.log(small / tolerance)
 
 
-def grid_steps(space: Space, point: Array) -> Array:
-    """``(d,)``: each variable's fabrication step near ``point``, in the unit cube; 0 for none."""
-    steps = space.steps.copy()
-    for index, (variable, value) in enumerate(
-        zip(space.variables, space.values(point), strict=True)
-    ):
-        if variable.log and variable.step:
-            steps[index] = math.log1p(variable.step / value) / math.log(
-                variable.high / variable.low
-            )
-    return steps
-
-
 def neighbours(space: Space, point: Array, column: int, distance: float) -> Iterator[Array]:
     """Allowed points that differ from ``point`` in one variable, the best for a difference first.
 
     Forwards, then backwards; nearer ones only if bounds and rules leave no room on either side.
     No distance is less than the variable's step.
     """
-    least, axis = grid_steps(space, point)[column], np.eye(len(point))[column]
+    least, axis = space.steps_at(point)[column], np.eye(len(point))[column]
     for length in (max(distance, least), max(distance / 4, least)):
         candidates = space.snap(point + np.outer([length, -length], axis))
         usable = space.allows(candidates) & (np.abs((candidates - point) @ axis) > length / 3)

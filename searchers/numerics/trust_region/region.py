@@ -18,7 +18,6 @@ from searchers.numerics.trust_region.jacobian import (
     LinearModel,
     alignment,
     alignment_threshold,
-    grid_steps,
     neighbours,
     shrunk_threshold,
 )
@@ -225,7 +224,7 @@ class TrustRegion:
     def _reach(self) -> Array:
         """The region's half-widths. A variable with a coarse step may move by one step, until
         the region has shrunk well below it; then it stays, and the others are tuned."""
-        steps = grid_steps(self.space, self.centre.point)
+        steps = self.space.steps_at(self.centre.point)
         movable = self.radius >= np.minimum(steps, self.settings.region) / 4
         return np.asarray(np.maximum(self.radius, steps) * movable)
 

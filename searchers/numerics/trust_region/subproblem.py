@@ -11,7 +11,7 @@ from antray.core import Array, Space
 from searchers.numerics.penalty import PenaltyMerit
 from searchers.numerics.slsqp import Epigraph
 from searchers.numerics.terms import Term
-from searchers.numerics.trust_region.jacobian import LinearModel, grid_steps
+from searchers.numerics.trust_region.jacobian import LinearModel
 
 _NEPER = 20 / np.log(10)  # dB
 # SLSQP's iterations: at first, and after each addition of frequencies. They bound the time of a
@@ -55,7 +55,7 @@ def _best_on_grid(
     """Round to the fabrication steps, then move one variable by one step while that helps."""
     point = space.repair(point[None], model.centre.point)[0]
     for _ in range(2 * len(point)):
-        moves = np.diag(grid_steps(space, point))[space.steps > 0]
+        moves = np.diag(space.steps_at(point))[space.steps > 0]
         others = space.snap(point + np.concatenate([moves, -moves]))
         inside = np.all((others >= low - 1e-9) & (others <= high + 1e-9), axis=1)
         candidates = np.vstack([point, others[inside & space.allows(others)]])
