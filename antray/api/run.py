@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from antray.backends.address import refuse_client_address
 from antray.backends.inline import WITHOUT_RAY, run_inline
 from antray.backends.session import interruptible, recorded
 from antray.core import Algorithm
@@ -45,6 +46,8 @@ def run(
     """
     study, observer = load_study(study), observer or Observer()
     check_count("workers", workers, 1, MAX_WORKERS)
+    if not inline:
+        refuse_client_address()
     asked = Path(study.name if out is None else out)
     folder = durable(asked)
     if folder != resolved(asked):

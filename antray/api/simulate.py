@@ -77,7 +77,26 @@ def simulate(
         "goals": goal_results(study.goals, evaluation.values),
         "objective": evaluation.objective,
         "seconds": outcome.seconds,
+        "search_cost": search_cost(study, outcome.seconds / problem.cost(fidelity)),
         "warnings": warnings,
+    }
+
+
+def search_cost(study: Study, seconds: float) -> dict[str, Any]:
+    """The least and the most ``simulations`` of a usual search, and its whole ``budget``, each
+    with its time in the solver.
+
+    The range is a rule of thumb that spans the default searcher's medians in the benchmark.
+    """
+    least = 12 + study.space.dimension // 2
+    counts = [min(count, study.budget) for count in (least, 5 * least)]
+    if study.problem().objectives:  # it goes on after the goals are met
+        counts[1] = study.budget
+    return {
+        "simulations": counts,
+        "seconds": [count * seconds for count in counts],
+        "budget": study.budget,
+        "budget_seconds": study.budget * seconds,
     }
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from antray.cli.terminal import Terminal, cell
-from antray.core.units import format_band
+from antray.core.units import format_band, format_duration
 from antray.core.variable import shown
 from antray.places import relative
 from antray.results.report.page import REPORT, STOP_REASONS
@@ -48,6 +48,13 @@ def simulation(terminal: Terminal, result: Result) -> None:
     curves = [{"name": name, "values": values} for name, values in result["responses"].items()]
     terminal.table(["curve", "lowest", "highest"], ([c["name"], *_extremes(c)] for c in curves))
     _judgement(terminal, result)
+    cost = result["search_cost"]
+    counts, times = map(str, cost["simulations"]), map(format_duration, cost["seconds"])
+    terminal.say(
+        f"At this pace, with one worker, a search of {' to '.join(dict.fromkeys(counts))} "
+        f"simulations takes {' to '.join(dict.fromkeys(times))}, and the whole budget of "
+        f"{cost['budget']} takes {format_duration(cost['budget_seconds'])}."
+    )
 
 
 def inspection(terminal: Terminal, result: Result) -> None:

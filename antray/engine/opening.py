@@ -10,7 +10,7 @@ import filelock
 from antray.core import InputError
 from antray.engine.plan import Plan
 from antray.store import changes
-from antray.store.edits import SAME_MODEL, edit_record, edits_by_fidelity
+from antray.store.edits import edit_record, edits_by_fidelity
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
 from antray.store.reuse import Reusable, find_reusable
@@ -129,10 +129,11 @@ def _refuse_if_paid_for(
     old: StoredSearch, changed: list[str], reusable: bool, vouchable: bool
 ) -> None:
     if _is_paid_for(old):
+        unless = " (add --same-model if the edit changes no result)" * vouchable
         reuse = f" with `--from {old.folder}` to reuse its simulations" if reusable else ""
         raise InputError(
-            f"this folder holds a search of another study: {'; '.join(changed[:8])}. "
-            f"Undo the change, or give another --out{reuse}.{f' {SAME_MODEL}' * vouchable}",
+            f"this folder holds a search of another study{unless}: {'; '.join(changed[:8])}. "
+            f"Undo the change, or give another --out{reuse}.",
             old.folder,
         )
 

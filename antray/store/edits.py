@@ -13,8 +13,6 @@ from antray.core import InputError
 from antray.store.changes import comparable_model, model_changes
 from antray.store.journal import Record
 
-SAME_MODEL = "If the edit does not change the results, add --same-model."
-
 
 @dataclass(frozen=True)
 class Edits:

@@ -13,7 +13,7 @@ from antray.core.variable import shown
 from antray.simulation.solver import Outcome
 from antray.store.changes import variable_changes
 from antray.store.design_table import read_design_table
-from antray.store.edits import SAME_MODEL, Edits, edit_record, edits_by_fidelity
+from antray.store.edits import Edits, edit_record, edits_by_fidelity
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
 from antray.store.stored import StoredSearch, open_search
@@ -85,10 +85,11 @@ def _from_search(
 ) -> list[tuple[Proposal, Outcome]]:
     variables = variable_changes(earlier.problem, problem)
     if changes := variables + edits["high"].harmful:
-        vouch = f" {SAME_MODEL}" if edits["high"].can_vouch and not variables else ""
+        vouch = edits["high"].can_vouch and not variables
+        unless = " If the edit changes no result, add --same-model." * vouch
         raise InputError(
             f"its results are those of a different model: {'; '.join(changes[:8])}. "
-            f"Undo the change, or run without --from.{vouch}",
+            f"Undo the change, or run without --from.{unless}",
             earlier.folder,
         )
     results = [(entry.ticket.proposal, earlier.outcome(entry)) for entry in earlier.entries]

@@ -15,6 +15,7 @@ import psutil
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from antray.backends.address import refuse_client_address
 from antray.backends.inline import WITHOUT_RAY
 from antray.backends.tune import private
 from antray.core import InputError
@@ -65,6 +66,7 @@ def on_this_node(
 def cluster_address() -> str | None:
     """The cluster to join: ``RAY_ADDRESS``, or one that ``ray start`` left running here."""
     if address := os.environ.get("RAY_ADDRESS"):
+        refuse_client_address()
         return None if address == "local" else address
     address = private.last_address()
     return address if address and _answers(address) else None
@@ -147,7 +149,7 @@ class Capacity:
 def _join(address: str, options: Mapping[str, object]) -> None:
     fix = "Start the cluster, or set RAY_ADDRESS=local or add --inline to run on this machine."
     if "://" in address:
-        # ray.init would use Ray Client, whose driver runs on no node; `ray job` wants the URL.
+        # The dashboard's URL, which `ray job` reads from the same variable.
         address = "auto"
     if address != "auto" and not _answers(address):
         raise AntrayError(f"no Ray cluster answers at {address}. {fix}")

@@ -108,7 +108,7 @@ def test_the_ui_serves_a_moved_search_and_ends_with_its_command(project, wait_fo
     project.folder = moved
     process = project.start("ui", "--port", port)
     try:
-        assert f"http://127.0.0.1:{port}" in process.stdout.readline()
+        assert f"http://127.0.0.1:{port}/#/experiments/1/runs" in process.stdout.readline()
         address = f"http://127.0.0.1:{port}/api/2.0/mlflow/runs/get?run_id={run_id}"
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address) as reply:
             assert json.load(reply)["run"]["info"]["run_name"] == "response, seed 0"
