@@ -6,12 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from antray.core.goals import Goal, Measure
+from antray.core.goals import Goal, Measure, Span
 from antray.core.response import FREQUENCY_TOLERANCE, Response, gaps, is_s_parameter
 from antray.core.types import Array
 from antray.core.units import format_band
-
-Span = tuple[float, float]
 
 #: An S-parameter that moves this far in one step can do anything in between.
 _LARGEST_MOVE = 0.5
@@ -53,7 +51,12 @@ def uncovered(band: Span, covered: Sequence[Span], whole: bool = True) -> str | 
 
 def too_coarse(goal: Goal, value: float, response: Response) -> str | None:
     """A warning if the solver's own frequencies leave open whether ``goal`` is met."""
-    measure, frequency = goal.measure, response.frequency_hz
+    found = (_too_coarse(goal, part, value, response) for part in goal.measure.parts)
+    return next(filter(None, found), None)
+
+
+def _too_coarse(goal: Goal, measure: Measure, value: float, response: Response) -> str | None:
+    frequency = response.frequency_hz
     if measure.band is None or len(frequency) < 2:
         return None
     inside = response.within(measure.band)
@@ -69,10 +72,11 @@ def too_coarse(goal: Goal, value: float, response: Response) -> str | None:
     near = Response(frequency[around], {k: v[around] for k, v in response.curves.items()})
     if len(near.frequency_hz) < 2 or measure.summary:
         return None
-    excess = goal.sign * (
-        Measure(measure.curve, unsigned=measure.unsigned).trace(near) - goal.limit
-    )
-    if len(excess) != len(near.frequency_hz) or np.any(excess[off[0] : off[0] + len(own)] > 0):
+    trace = measure.whole.trace(near)
+    if len(trace) != len(near.frequency_hz):
+        return None
+    excess = goal.sign * (trace - goal.limits_at(near.frequency_hz))
+    if np.any(excess[off[0] : off[0] + len(own)] > 0):
         return None  # a simulated frequency misses, whatever lies between
     step = _jump(measure, near)
     for is_off, index in zip(off, (0, len(excess) - 2), strict=True):

@@ -53,6 +53,8 @@ class Evaluation:
     error: str | None = None
     warnings: tuple[str, ...] = ()  #: the response's, and the scorer's own doubts
     objectives: tuple[float, ...] = ()  #: the value of each of the problem's, without sign
+    #: For each goal, its mask's level where it is worst, which its value is relative to; else 0.
+    levels: tuple[float, ...] = ()
 
     @property
     def design(self) -> Design:

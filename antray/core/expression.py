@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from antray.core.response import decibels
 from antray.core.types import Array
 from antray.core.variable import Variable
 from antray.errors import InputError, suggest
@@ -22,6 +23,7 @@ MAX_DEPTH = 100
 # Two sides closer than this, relatively, are equal: 0.1 + 0.2 <= 0.3 must hold on a grid.
 _ROUNDING = 1e-12
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_DOTTED_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*(?:\.\w+)*")
 _CONSTANTS = {"pi": math.pi}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide,
@@ -32,6 +34,11 @@ _UNARY: dict[str, Callable[..., Any]] = {
     "sin": np.sin, "cos": np.cos, "tan": np.tan, "atan": np.arctan, "radians": np.radians,
     "floor": np.floor, "ceil": np.ceil,
 }  # fmt: skip
+#: For formulas of responses, in which S-parameters are complex.
+_OF_WAVES: dict[str, Callable[..., Any]] = {
+    "db": decibels, "real": np.real, "imag": np.imag, "conj": np.conj,
+    "angle": functools.partial(np.angle, deg=True),
+}  # fmt: skip
 _VARIADIC: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum, "hypot": np.hypot}
 _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 
@@ -40,17 +47,22 @@ class Expression:
     """A formula, or with ``condition`` a comparison, that evaluates on whole batches.
 
     A condition evaluates to its *excess*: at most zero where it holds, and otherwise how far
-    it is from holding, which gives an optimiser a slope to follow.
+    it is from holding, which gives an optimiser a slope to follow. With ``waves``, names may hold
+    points and values may be complex, though a complex result raises ``TypeError``.
     """
 
-    def __init__(self, text: str, variables: Collection[str], *, condition: bool = False) -> None:
+    def __init__(
+        self, text: str, variables: Collection[str], *, condition: bool = False, waves: bool = False
+    ) -> None:
         self.text = text
+        self._waves = waves
         self.names: set[str] = set()
         #: With ``Space.symbols`` as the variables, a design's option stands for its values.
         self._choices = _choices_among(variables)
         if len(text) > MAX_LENGTH:
             raise InputError(f"the expression is over {MAX_LENGTH} characters long. Shorten it.")
-        source = _WORD.sub(lambda m: m[0] if m[0] in ("and", "or") else _coded(m[0]), text)
+        words = _DOTTED_WORD if waves else _WORD
+        source = words.sub(lambda m: m[0] if m[0] in ("and", "or") else _coded(m[0]), text)
         for typed, meant in (("^", "**"), ("≤", "<="), ("≥", ">="), ("\n", " ")):
             source = source.replace(typed, meant)
         try:
@@ -67,7 +79,7 @@ class Expression:
             if isinstance(option := values.get(choice.name), str) and option in choice.choices:
                 values = {**values, **choice.choices[option]}
         with np.errstate(all="ignore"):
-            return np.asarray(_evaluate(self._tree, values), dtype=float)
+            return np.asarray(_real(_evaluate(self._tree, values)), dtype=float)
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"'{self.text[:80]}' {problem}{'' if problem[-1] in '.?' else '.'}")
@@ -95,6 +107,8 @@ class Expression:
                 children = [operand]
             case ast.Constant(int() | float() as value) if abs(value) < 1e300:
                 pass
+            case ast.Constant(complex() as value) if self._waves and abs(value) < 1e300:
+                pass
             case ast.Name(code):
                 node.id = self._resolve(_decoded(code), known)
             case ast.Call(ast.Name(code) as function, arguments, []):
@@ -119,11 +133,12 @@ class Expression:
         return name or word
 
     def _check_call(self, name: str, arguments: int) -> None:
-        if name not in _UNARY and name not in _VARIADIC:
-            fix = suggest(name, [*_UNARY, *_VARIADIC])
+        unary = _UNARY | (_OF_WAVES if self._waves else {})
+        if name not in unary and name not in _VARIADIC:
+            fix = suggest(name, [*unary, *_VARIADIC])
             raise self._error(f"calls '{name}', which is not a known function. {fix}")
-        if arguments == 0 or (arguments == 1) != (name in _UNARY):
-            wanted = "one argument" if name in _UNARY else "two or more arguments"
+        if arguments == 0 or (arguments == 1) != (name in unary):
+            wanted = "one argument" if name in unary else "two or more arguments"
             raise self._error(f"calls {name} wrongly. Give it {wanted}")
 
 
@@ -142,6 +157,19 @@ def find_name(word: str, known: Collection[str]) -> str | None:
     return alike[0] if len(alike) == 1 and not shape.isascii() else None
 
 
+def words_in(text: str) -> list[str]:
+    """The names in a formula of responses, other than those of functions and constants."""
+    found = _DOTTED_WORD.finditer(text[:MAX_LENGTH])
+    names = (m[0] for m in found if not text[m.end() :].lstrip().startswith("("))
+    return [name for name in dict.fromkeys(names) if name not in (*_CONSTANTS, "and", "or")]
+
+
+def _real(value: Any) -> Any:
+    if np.iscomplexobj(value):
+        raise TypeError("a complex number where a real one belongs")
+    return value
+
+
 def _coded(word: str) -> str:
     """A name that Python's parser leaves alone: it knows keywords, and folds look-alike letters."""
     return f"_{word.encode().hex()}"
@@ -158,6 +186,8 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
     match node:
         case ast.Constant(int() | float() as value):
             return float(value)
+        case ast.Constant(complex() as number):
+            return number
         case ast.Name(word):
             return values[word] if word in values else _CONSTANTS[word]
         case ast.BinOp(left, op, right):
@@ -166,9 +196,9 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
             return _OPERATORS[type(sign)](_evaluate(operand, values))
         case ast.Call(ast.Name(name), arguments):
             numbers = [_evaluate(item, values) for item in arguments]
-            if name in _UNARY:
-                return _UNARY[name](numbers[0])
-            return functools.reduce(_VARIADIC[name], numbers)
+            if name in _VARIADIC:
+                return functools.reduce(_VARIADIC[name], map(_real, numbers))
+            return (_UNARY.get(name) or _OF_WAVES[name])(numbers[0])
         case ast.BoolOp(joint, parts):
             join = np.maximum if isinstance(joint, ast.And) else np.fmin
             return functools.reduce(join, [_evaluate(part, values) for part in parts])

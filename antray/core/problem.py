@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +11,18 @@ from antray.core.bands import spans, too_coarse, uncovered
 from antray.core.checks import check_output
 from antray.core.evaluation import Evaluation, Fidelity, Proposal
 from antray.core.goals import Goal, Measure, Objective
-from antray.core.response import Response, is_s_parameter, merge_frequencies, with_frequencies
+from antray.core.response import (
+    VARIABLE,
+    Response,
+    is_s_parameter,
+    merge_frequencies,
+    with_frequencies,
+)
+from antray.core.sources import doubts_about, missing, unfit
 from antray.core.space import Space
-from antray.core.types import Array
+from antray.core.types import Array, Design
 from antray.core.units import format_band
-from antray.errors import SimulationError, suggest
+from antray.errors import SimulationError
 
 
 class MeasureError(SimulationError):
@@ -103,9 +110,11 @@ class Problem:
         self.limits: Array = np.array([goal.limit for goal in goals], dtype=float)
         self.signs: Array = np.array([goal.sign for goal in goals], dtype=float)
         self.weights: Array = np.array([goal.weight for goal in goals], dtype=float)
-        self.measures = [goal.measure for goal in goals]
-        self.measures += [o.source for o in self.objectives if isinstance(o.source, Measure)]
-        self.band_ends: Array = np.unique([m.band for m in self.measures if m.band])
+        measures = [goal.measure for goal in goals]
+        measures += [o.source for o in self.objectives if isinstance(o.source, Measure)]
+        #: What the goals and objectives read, with one entry for each band of each.
+        self.measures = [part for measure in measures for part in measure.parts]
+        self.band_ends: Array = np.unique([end for m in self.measures for end in m.ends])
         self._layout: Layout | None = None
 
     @property
@@ -148,9 +157,9 @@ class Problem:
 
     def evaluate(self, proposal: Proposal, response: Response) -> Evaluation:
         """Score a simulator's response; ``SimulationError`` if it must not be scored."""
-        unswept = [text for m in self.measures for text in self._check_coverage(m, response)]
         read = {source.name for m in self.measures for source in m.sources(response.curves)}
-        response = check_output(response, read)
+        unswept = [text for m in self.measures for text in self._check_coverage(m, response)]
+        response = self.completed(proposal.design, check_output(response, read))
         layout = self._layout or self._first_layout(response)
         grid = layout.frequency_hz
         judged = response.at(merge_frequencies([grid, *self._own_frequencies(response)]))
@@ -159,11 +168,12 @@ class Problem:
         if missing := layout.masks.keys() - response.curves.keys():
             raise SimulationError(f"the simulator gave no '{min(missing)}', as it did before")
         values = self.values(judged)
-        violation = float(self.violation(values))
-        objectives = tuple(_objective_value(o, proposal, judged) for o in self.objectives)
+        violation = float(self.violation(self._with_slopes(values, judged)))
+        sloped = [_objective_value(o, proposal, judged) for o in self.objectives]
+        objectives = tuple(map(_reading, self.objectives, sloped))
         objective, tie_break = None, float(np.max(self.excess(values), initial=-np.inf))
         if self.objective:
-            objective, tie_break = objectives[0], self.objective.sign * objectives[0]
+            objective, tie_break = objectives[0], self.objective.sign * sloped[0]
         vector = layout.flatten(response.at(grid))
         if not np.isfinite(vector).all():
             raise SimulationError(
@@ -175,9 +185,36 @@ class Problem:
         rank = (violation, tie_break)
         scores = (tuple(values.tolist()), violation, objective, rank)
         doubts = (too_coarse(*scored, response) for scored in zip(self.goals, values, strict=True))
-        warnings = tuple(dict.fromkeys([*response.warnings, *unswept, *filter(None, doubts)]))
+        remarks = (text for m in self.measures for text in doubts_about(m, response, judged))
+        warnings = tuple(
+            dict.fromkeys([*response.warnings, *unswept, *filter(None, doubts), *remarks])
+        )
+        levels = tuple(goal.level(judged) for goal in self.goals)
         return Evaluation(
-            proposal, point, on_grid, *scores, warnings=warnings, objectives=objectives
+            proposal,
+            point,
+            on_grid,
+            *scores,
+            warnings=warnings,
+            objectives=objectives,
+            levels=levels,
+        )
+
+    def completed(self, design: Design, response: Response) -> Response:
+        """One design's response, with the curves that only the scorer can add to it."""
+        for measure in self.measures:
+            if derivation := measure.derived(response.curves):
+                added = derivation.added(response, design)
+                response = replace(response, curves={**response.curves, **added})
+        return response
+
+    def _with_slopes(self, values: Array, response: Response) -> Array:
+        """The goals' values, with a bandwidth of zero the worse the further its curve is off."""
+        return np.array(
+            [
+                goal.measure.samples(response)[0] if goal.measure.width else value
+                for goal, value in zip(self.goals, values, strict=True)
+            ]
         )
 
     def _own_frequencies(self, response: Response) -> list[Array]:
@@ -189,12 +226,11 @@ class Problem:
 
     def _check_coverage(self, measure: Measure, response: Response) -> Iterator[str]:
         """Refuse curves that do not cover the measure; warn where an adaptive sweep barely does."""
+        if fault := missing(measure, response.curves) or unfit(measure, response):
+            raise MeasureError(fault, measure, certain=bool(response.curves))
         for source in measure.sources(response.curves):
-            if source.name not in response.curves:
-                known = response.curves
-                fix = suggest(source.name, known) if known else "It gave no curve."
-                message = f"the simulator gives no '{source.name}'. {fix}"
-                raise MeasureError(message, measure, certain=bool(known))
+            if source.name.startswith(VARIABLE):
+                continue
             known_hz = response.frequency_hz[~np.isnan(response.curves[source.name])]
             if not len(known_hz) or self._as_declared(known_hz):
                 continue
@@ -243,6 +279,11 @@ def _objective_value(objective: Objective, proposal: Proposal, response: Respons
     return value
 
 
+def _reading(objective: Objective, value: float) -> float:
+    source = objective.source
+    return float(source.reading(np.array(value))) if isinstance(source, Measure) else value
+
+
 def _check_values(measure: Measure, response: Response, inside: slice) -> None:
     for source in measure.sources(response.curves):
         values = response.curves[source.name][inside]
@@ -252,3 +293,8 @@ def _check_values(measure: Measure, response: Response, inside: slice) -> None:
                 f"'{source.name}' is NaN, infinite or not simulated at "
                 f"{format_band(where[0], where[-1])}"
             )
+    if measure.derivation and not np.isfinite(values := measure.trace(response)).all():
+        where = measure.frequencies(response)[~np.isfinite(values)]
+        raise SimulationError(
+            f"'{measure.whole.label}' has no finite value at {format_band(where[0], where[-1])}"
+        )

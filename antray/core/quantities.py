@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from antray.core.response import is_s_parameter
+from antray.core import derived
+from antray.core.response import is_s_parameter, mixed_term
 from antray.core.types import Array
+from antray.core.units import DELAYS, HERTZ
 
 # The reflection at which VSWR and mismatch stop growing: a measured |S11| can exceed 1.
 _TOTAL_REFLECTION = 1 - 1e-9
@@ -47,6 +49,12 @@ class Quantity:
     matched: str | None = None  #: the response that this one is, less the port's mismatch
     #: Its values from those of ``matched``, if there is one, and of the port's reflection.
     derive: Callable[..., Array] | None = None
+    #: How it follows from S-parameters. The fields of this class are the keys that its goals take.
+    derivation: type[derived.Derivation] | None = None
+    bounds: tuple[float, float] = (-np.inf, np.inf)  #: a limit beyond these is in another unit
+    #: Whether its unit is so far from a decibel's size that violations count in tenths of a limit.
+    by_limit: bool = False
+    wave: bool = False  #: whether it is the dB of a complex ratio
     title: str = ""  #: a pattern for its columns' titles in solvers' tables, less their units
     far_field: bool = False  #: whether a simulator computes it from the pattern
     tolerated: float = np.inf  #: the change that a finer mesh may make without a warning
@@ -71,6 +79,9 @@ _DB = {"dB": Unit()}
 _GAIN = {"dBi": Unit(), "dBic": Unit(), "dBd": Unit(offset=2.15)} | _DB
 _ANGLE = dict.fromkeys(("deg", "degrees", "°"), Unit())
 _PERCENT = {"%": Unit(0.01)}
+_OHMS = dict.fromkeys(("ohm", "ohms", "Ω"), Unit()) | {"kohm": Unit(1e3)}
+_SECONDS = {name: Unit(size) for name, size in (DELAYS | {"µs": 1e-6}).items()}
+_HERTZ = {name: Unit(size) for name, size in HERTZ.items()}
 
 _PART = "(?:total|abs|ieee|(rhcp|lhcp|theta|phi))?"
 _LEVEL = Quantity("dBi", _GAIN, decade=10, better=1, amplitude=1, polarised=True)
@@ -79,12 +90,28 @@ _LOBE = Quantity(
 )
 _SHARE = Quantity("", _PERCENT, fraction=True, better=1)
 
-S_PARAMETER = Quantity("dB", _DB, tolerated=0.05)  # as a change of magnitude
+_IMPEDANCE = Quantity("ohm", _OHMS, derivation=derived.InputImpedance)
+
+S_PARAMETER = Quantity("dB", _DB, wave=True, tolerated=0.05)  # as a change of magnitude
+_MIXED_MODE = replace(S_PARAMETER, derivation=derived.MixedMode)
+_MIXED_REFLECTION = replace(_MIXED_MODE, bounds=(-np.inf, 0))
+#: What the responses that make one number of a curve are in.
+COUNT = Quantity()
+BANDWIDTH = Quantity("Hz", _HERTZ | _PERCENT, by_limit=True, bounds=(1e3, np.inf))
+RELATIVE_BANDWIDTH = Quantity("", _PERCENT, by_limit=True, bounds=(1e-9, 2))
 #: A curve of the user's own, whose unit antray cannot know.
 OWN = Quantity("", _DB | {"dBi": Unit(), "dBic": Unit()} | _ANGLE | _PERCENT)
 QUANTITIES = {
     "vswr": Quantity(better=-1, derive=vswr),
-    "resonances": Quantity(),
+    "resonances": COUNT,
+    "resistance": _IMPEDANCE,
+    "reactance": _IMPEDANCE,
+    "phase": Quantity("deg", _ANGLE, derivation=derived.Phase),
+    "group_delay": Quantity("s", _SECONDS, derivation=derived.GroupDelay, by_limit=True,
+                            bounds=(-1e-3, 1e-3)),
+    "active_reflection": replace(S_PARAMETER, derivation=derived.ActiveMatch, bounds=(-np.inf, 0)),
+    "active_vswr": Quantity(better=-1, derivation=derived.ActiveMatch, bounds=(1, np.inf)),
+    "ecc": Quantity("", _PERCENT, better=-1, derivation=derived.Correlation, bounds=(0, 1)),
     "gain": replace(_LEVEL, title=f"(?:peak|max|total)?gain{_PART}", far_field=True,
                     tolerated=0.5, meaningful=(-20, np.inf)),
     "realized_gain": replace(_LEVEL, title=f"(?:peak|max|total)?reali[sz]edgain{_PART}",
@@ -107,4 +134,6 @@ FAR_FIELD = tuple(name for name, kind in QUANTITIES.items() if kind.far_field)
 
 def quantity_of(name: str) -> Quantity:
     """The kind of a response, or of a curve such as ``gain.port2.rhcp``."""
+    if term := mixed_term(name):
+        return _MIXED_REFLECTION if term[0] == term[1] else _MIXED_MODE
     return S_PARAMETER if is_s_parameter(name) else QUANTITIES.get(name.partition(".")[0], OWN)

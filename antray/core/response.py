@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,13 @@ from antray.errors import SimulationError
 FREQUENCY_TOLERANCE = 2e-7
 _GAP_RATIO = 4
 _S_PARAMETER = re.compile(r"s(?:([1-9])([1-9])|([1-9]\d*)[_,]([1-9]\d*))")
+_MIXED_TERM = re.compile(r"s([dcs])([dcs])([1-9])([1-9])")
+
+#: Prefixes of complex curves: a port's reflection while the model's own sources all drive; a term
+#: of the single-ended matrix, where plain names are taken; and a term such as ``mixed.sdd11``.
+ACTIVE, ELEMENT, MIXED = "active.", "element.", "mixed."
+#: The prefix of a level curve that holds a variable's value, for a formula to read.
+VARIABLE = "variable."
 
 
 def s_name(to_port: int, from_port: int) -> str:
@@ -30,8 +37,17 @@ def s_ports(name: str) -> tuple[int, int] | None:
     return (int(match[1] or match[3]), int(match[2] or match[4])) if match else None
 
 
+def mixed_term(name: str) -> tuple[tuple[str, int], tuple[str, int]] | None:
+    """For ``sdc21``, the mode and port of the wave that leaves, and of the one that enters."""
+    match = _MIXED_TERM.fullmatch(name)
+    return ((match[1], int(match[3])), (match[2], int(match[4]))) if match else None
+
+
 def is_s_parameter(name: str) -> bool:
     """Whether the curve of this name is complex."""
+    if name.startswith((ACTIVE, ELEMENT, MIXED)):
+        term = name.partition(".")[2]
+        return bool(mixed_term(term) if name.startswith(MIXED) else s_ports(term))
     return s_ports(name) is not None
 
 
@@ -54,12 +70,20 @@ class Curve:
     port: int = 1
     polarisation: str | None = None
     plane: str | None = None
+    ports: tuple[int, int] | None = None  #: for ``ecc``, the two whose patterns are compared
 
     @property
     def name(self) -> str:
         """The key in ``Response.curves``: ``gain``, ``gain.port2.rhcp``, ``beamwidth.azimuth``."""
         port = f"port{self.port}" if self.port != 1 else None
+        if self.ports:
+            port = "ports{}_{}".format(*self.ports)
         return ".".join(filter(None, (self.response, port, self.polarisation, self.plane)))
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Curve:
+        """The inverse of ``dataclasses.asdict`` and a passage through JSON."""
+        return cls(**{**data, "ports": data.get("ports") and tuple(data["ports"])})
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +99,8 @@ class Response:
     curves: Mapping[str, Array]
     #: Reasons to doubt these curves, a sentence each. They stay with the design.
     warnings: tuple[str, ...] = ()
+    #: The S-parameters of which the simulator gave only the magnitude.
+    magnitudes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, frequency_hz: Any, curves: Mapping[str, Any]) -> Response:
@@ -83,10 +109,14 @@ class Response:
         if not len(frequency) or not np.all(np.isfinite(frequency) & (frequency >= 0)):
             raise SimulationError("frequency_hz must hold one or more frequencies in hertz")
         frequency_sorted, order = np.unique(frequency, return_index=True)
-        checked = {}
+        checked, magnitudes = {}, []
         for given, values in curves.items():
             name = curve_name(str(given).strip().lower())
-            curve = _numbers(name, values, complex if s_ports(name) else float)
+            if mixed_term(name) and _is_complex(values):
+                name = MIXED + name
+            curve = _numbers(name, values, complex if is_s_parameter(name) else float)
+            if is_s_parameter(name) and not (_is_complex(values) or np.any(curve.real < 0)):
+                magnitudes.append(name)
             if np.ndim(values) == 0:
                 curve = np.repeat(curve, len(frequency))
             if len(curve) != len(frequency):
@@ -94,18 +124,18 @@ class Response:
                     f"'{name}' has {len(curve)} values for {len(frequency)} frequencies"
                 )
             checked[name] = np.where(np.isnan(curve), np.inf, curve)[order]
-        return cls(frequency_sorted, checked)
+        return cls(frequency_sorted, checked, magnitudes=tuple(magnitudes))
 
     def at(self, frequency_hz: Array) -> Response:
         """One design's curves at other frequencies; NaN outside what was simulated."""
         own = self.frequency_hz
         if len(own) == len(frequency_hz) and np.allclose(own, frequency_hz, FREQUENCY_TOLERANCE, 0):
-            return Response(frequency_hz, self.curves, self.warnings)
+            return replace(self, frequency_hz=frequency_hz)
         nearest = own[np.rint(np.interp(frequency_hz, own, np.arange(len(own)))).astype(int)]
         same = np.isclose(nearest, frequency_hz, FREQUENCY_TOLERANCE, 0)
         wanted = np.where(same, nearest, frequency_hz)
         curves = {name: _between(wanted, own, curve) for name, curve in self.curves.items()}
-        return Response(frequency_hz, curves, self.warnings)
+        return replace(self, frequency_hz=frequency_hz, curves=curves)
 
     def within(self, band: tuple[float, float] | None) -> slice:
         """The frequencies in ``band``, ends included; all of them for None."""
@@ -122,14 +152,16 @@ class Response:
     def to_json(self) -> dict[str, Any]:
         """An exact, portable form: base64 of little-endian doubles, real and imaginary paired."""
         curves = {k: _encode(v, _wire_type(k)) for k, v in self.curves.items()}
-        doubts = {"warnings": list(self.warnings)} if self.warnings else {}
+        notes = {"warnings": self.warnings, "magnitudes": self.magnitudes}
+        doubts = {key: list(items) for key, items in notes.items() if items}
         return {"frequency_hz": _encode(self.frequency_hz, "<f8"), "curves": curves, **doubts}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Response:
         """The inverse of ``to_json``."""
         curves = {k: _decode(v, _wire_type(k)) for k, v in data["curves"].items()}
-        return cls(_decode(data["frequency_hz"], "<f8"), curves, tuple(data.get("warnings", ())))
+        warnings, magnitudes = (tuple(data.get(key, ())) for key in ("warnings", "magnitudes"))
+        return cls(_decode(data["frequency_hz"], "<f8"), curves, warnings, magnitudes)
 
 
 def merge_frequencies(grids: Iterable[Array]) -> Array:
@@ -178,6 +210,13 @@ def _between(wanted: Array, own: Array, values: Array) -> Array:
     without_phase = (first.imag == 0) & (second.imag == 0) & (first.real * second.real >= 0)
     result[mend] = np.where(without_phase, result[mend], turned)
     return np.asarray(result)
+
+
+def _is_complex(values: Any) -> bool:
+    try:
+        return np.asarray(values).dtype.kind not in "fiub"
+    except ValueError:
+        return False
 
 
 def _numbers(name: str, values: Any, kind: type) -> Array:

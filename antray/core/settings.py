@@ -37,7 +37,8 @@ def pair(value: object, units: Mapping[str, float] | None = None) -> tuple[float
     return low, high
 
 
-def _band(value: object) -> tuple[float, float]:
+def parse_band(value: object) -> tuple[float, float]:
+    """``[low, high]`` or one frequency, in hertz."""
     low, high = pair(value if isinstance(value, list | tuple) else [value, value], HERTZ)
     if low < 0:
         raise ValueError("a frequency cannot be negative. Remove the sign.")
@@ -55,7 +56,9 @@ Impedance = Annotated[float, Field(gt=0), quantity({"ohm": 1, "ohms": 1, "Ω": 1
 Memory = Annotated[float, Field(gt=0), quantity(BYTES)]
 Band = Annotated[
     tuple[float, float],
-    BeforeValidator(_band, json_schema_input_type=tuple[float | str, float | str] | float | str),
+    BeforeValidator(
+        parse_band, json_schema_input_type=tuple[float | str, float | str] | float | str
+    ),
 ]
 Lowercase = BeforeValidator(lambda text: text.strip().lower() if isinstance(text, str) else text)
 

@@ -15,6 +15,7 @@ SECONDS = {
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600),
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
+DELAYS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 BYTES = {
     "B": 1,
     **{f"{prefix}B": 1000**power for power, prefix in enumerate("kMGT", 1)},
@@ -92,6 +93,19 @@ def format_band(low: float, high: float) -> str:
     if low == high:
         return f"{low / size:.7g} {name}"
     return f"{low / size:.7g}-{high / size:.7g} {name}"
+
+
+def shown_unit(size: float, unit: str) -> tuple[str, float]:
+    """The unit in which to show values of this size, and its own size: ns for seconds, say."""
+    if unit == "s":
+        return next(((n, f) for n, f in DELAYS.items() if abs(size) >= 0.5 * f), ("ps", 1e-12))
+    return frequency_unit(abs(size)) if unit == "Hz" else (unit, 1)
+
+
+def format_value(value: float, unit: str, spec: str = "g") -> str:
+    """``-10 dB``, ``2 ns``, ``100 MHz``."""
+    name, size = shown_unit(value, unit)
+    return f"{value / size:{spec}} {name}".rstrip()
 
 
 def format_duration(seconds: float) -> str:

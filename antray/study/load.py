@@ -23,7 +23,9 @@ from antray.core import (
     Space,
 )
 from antray.core.bands import spans, uncovered
+from antray.core.ports import Reference
 from antray.core.response import with_frequencies
+from antray.core.sources import missing
 from antray.errors import InputError, Key, suggest
 from antray.study.document import Document
 from antray.study.model import Recipe
@@ -56,10 +58,10 @@ def study_from(document: Document) -> Study:
     """Check a study that has been read already."""
     with document.at():
         entry = StudyEntry.parse(document.data)
-        check_targets(entry)
+        check_targets(entry, entry.space.symbols)
     space, goals, objectives, measure_keys = build_targets(entry, document)
-    curves = dict.fromkeys(source for measure in measure_keys for source in measure.sources())
-    ends = tuple(sorted({end for measure in measure_keys for end in measure.band or ()}))
+    curves = dict.fromkeys(source for measure in measure_keys for source in measure.requests())
+    ends = tuple(sorted({end for measure in measure_keys for end in measure.ends}))
     folder = document.path.resolve().parent
     setup = Setup(folder, tuple(space.symbols), tuple(curves), ends, space.all_variables)
     low = entry.simulator.low_fidelity
@@ -70,6 +72,7 @@ def study_from(document: Document) -> Study:
             plugins.algorithm_type(entry.searcher.name).settings_type.parse(searcher_settings)
     simulators = {f: _simulator(r, document, SIMULATOR_KEYS[f]) for f, r in recipes.items()}
     impedance = simulators["high"].settings.impedance  # a deck may state its own
+    space, goals, objectives, measure_keys = build_targets(entry, document, impedance)
     if (
         low
         and "impedance" not in recipes["low"].keys
@@ -106,7 +109,7 @@ def study_from(document: Document) -> Study:
 
 
 def build_targets(
-    entry: StudyEntry, document: Document
+    entry: StudyEntry, document: Document, impedance: Reference = 50.0
 ) -> tuple[Space, tuple[Goal, ...], tuple[Objective, ...], dict[Measure, Key]]:
     """The parts of a study that need no simulator, and the key at which each measure stands."""
     space, rules = entry.space, []
@@ -115,12 +118,15 @@ def build_targets(
             rules.append(Expression(text, space.symbols, condition=True))
     space = Space(space.all_variables, rules)
     with document.at("goals"):
-        indexed = build_goals(entry.goals, entry.simulator.kind)
-    keys: dict[Measure, Key] = {goal.measure: ("goals", index) for index, goal in indexed}
-    objectives = build_objectives(entry, document)
+        indexed = build_goals(entry.goals, entry.simulator.kind, space.symbols, impedance)
+    keys: dict[Measure, Key] = {
+        part: ("goals", index) for index, goal in indexed for part in goal.measure.parts
+    }
+    objectives = build_objectives(entry, document, impedance)
     for key, objective in objectives.items():
         if isinstance(objective.source, Measure):
-            keys.setdefault(objective.source, key)
+            for part in objective.source.parts:
+                keys.setdefault(part, key)
     with document.at("variables"):
         if not space.dimension:
             raise InputError("every variable is fixed. Give one a range, as [low, high].")
@@ -213,15 +219,8 @@ def _lowered(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _missing_curve(measure: Measure, simulator: Simulator) -> str | None:
-    offered = simulator.curve_names()
-    if offered is None:
-        return None
-    for source in measure.sources(offered):
-        if source.name not in offered:
-            kind = simulator.settings.kind
-            known = offered | {"vswr", "realized_gain", "ripple", "resonances"} - {measure.name}
-            return f"this {kind} simulator gives no '{source.name}'. {suggest(source.name, known)}"
-    return None
+    offered, who = simulator.curve_names(), f"this {simulator.settings.kind} simulator"
+    return None if offered is None else missing(measure, offered, who)
 
 
 def _missing_band(measure: Measure, simulator: Simulator) -> str | None:
@@ -236,7 +235,7 @@ def _missing_band(measure: Measure, simulator: Simulator) -> str | None:
             return f"{fault} Change the band, or the simulator's 'frequencies'."
         grid = with_frequencies(grid, band)
     points = len(grid[Response(grid, {}).within(band)])
-    needed = {None: 1, "ripple": 2, "resonances": 3}[measure.summary]
+    needed = {None: 1, "ripple": 2, "resonances": 3, "bandwidth": 2}[measure.summary]
     if points < needed:
         return (
             f"{measure.label} holds {points} simulated frequencies and needs {needed} or more. "

@@ -6,13 +6,16 @@ from dataclasses import replace
 
 from antray.core import Expression, Objective
 from antray.core.front import MAX_OBJECTIVES
+from antray.core.ports import Reference
 from antray.errors import InputError, Key
 from antray.study.document import Document
 from antray.study.schema import StudyEntry
 from antray.study.targets import build_objective
 
 
-def build_objectives(study: StudyEntry, document: Document) -> dict[Key, Objective]:
+def build_objectives(
+    study: StudyEntry, document: Document, impedance: Reference
+) -> dict[Key, Objective]:
     """Each objective by its place in the file, the minimised ones first."""
     entries, found = dict(study.objectives()), dict[Key, Objective]()
     for key, entry in entries.items():
@@ -29,7 +32,7 @@ def build_objectives(study: StudyEntry, document: Document) -> dict[Key, Objecti
                 )
             verb = key[0] == "minimize"
             objective = build_objective(
-                entry, 1 if verb else -1, study.space.symbols, study.simulator.kind
+                entry, 1 if verb else -1, study.space.symbols, study.simulator.kind, impedance
             )
             if any(_subject(objective) == _subject(other) for other in found.values()):
                 raise InputError("this is an objective twice. Remove one of the two.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -16,29 +16,16 @@ from pydantic import (
     model_validator,
 )
 
-from antray.core import Band, Number, Settings, Space
+from antray.core import Frequency, Number, Settings, Space
 from antray.core.algorithm import DEFAULT_BUDGET
 from antray.core.settings import Lowercase
-from antray.core.units import split_quantity
 from antray.errors import Key
+from antray.study.goal_keys import Bands, Bound, Excitations, Level, Pairs, TwoPorts
 from antray.study.variables import Variables
 
 MAX_GOALS = 200
 MAX_RULES = 200
 MAX_BUDGET = 1_000_000
-
-
-class Limit(NamedTuple):
-    """A number and its unit as written. Only the response says whether the unit fits."""
-
-    number: float
-    unit: str
-
-
-Level = Annotated[
-    Limit,
-    PlainValidator(lambda value: Limit(*split_quantity(value)), json_schema_input_type=float | str),
-]
 
 
 def _study_name(name: str) -> str:
@@ -51,32 +38,58 @@ class MeasureEntry(Settings):
     """The keys that say which curve is meant."""
 
     response: Annotated[str, Lowercase] | None = None
-    """s11 or any sij, vswr, gain, realized_gain, front_to_back, beamwidth, sidelobe, efficiency,
-    total_efficiency, axial_ratio, resonances, ripple, or a curve that the simulator names."""
-    band: Band | None = None
-    """[low, high] or one frequency. Without it: every simulated frequency."""
+    """s11 or any sij, a mixed-mode term such as sdd11, vswr, resistance, reactance, phase,
+    group_delay, active_reflection, active_vswr, ecc, gain, realized_gain, front_to_back, beamwidth,
+    sidelobe, efficiency, total_efficiency, axial_ratio, resonances, ripple, bandwidth, or a curve
+    that the simulator names."""
+    formula: str | None = None
+    """In place of a response: a formula of responses and variables, such as db(s11 - s21)."""
+    name: str | None = Field(None, min_length=1, max_length=60)
+    """What to call it in tables and in MLflow."""
+    band: Bands | None = None
+    """[low, high], one frequency, or a list of bands. Without it: every simulated frequency."""
     port: int | None = Field(None, ge=1)
-    """The driven port of a far-field response, vswr or resonances; the others are terminated."""
+    """The port that is meant. For a far-field response it is driven, and the others terminated."""
+    ports: TwoPorts | None = None
+    """ecc: the two ports (default [1, 2])."""
+    pairs: Pairs | None = None
+    """A mixed-mode term: the ports that make each of its ports, such as [[1, 2], [3, 4]]."""
+    excitations: Excitations | None = None
+    """An active match: lists of incident waves, one for each port, such as [[1, 1], [1, 1@90]]."""
     polarisation: Annotated[Literal["theta", "phi", "rhcp", "lhcp"], Lowercase] | None = None
     plane: Annotated[Literal["azimuth", "elevation"], Lowercase] | None = None
     """The cut through boresight for beamwidth and sidelobe."""
     of: Annotated[str, Lowercase] | None = None
-    """The curve whose ripple is meant, or the reflection whose resonances are."""
+    """The curve whose ripple, resonances, bandwidth, phase or group delay is meant."""
+    below: Level | None = None
+    """bandwidth: the level that the curve must stay below."""
+    above: Level | None = None
+    """bandwidth: the level that the curve must stay above."""
+    around: Frequency | None = None
+    """bandwidth: a frequency that it must hold. Without it: the widest stretch."""
     depth: Level | None = None
     """resonances: a dip counts below this many dB (default -10)."""
+
+    @model_validator(mode="after")
+    def _response_or_formula(self) -> MeasureEntry:
+        if self.response is not None and self.formula is not None:
+            raise ValueError("'formula' does not go with 'response'. Remove one.")
+        return self
 
 
 class GoalEntry(MeasureEntry):
     """A limit on a response."""
 
-    min: Level | None = None
-    max: Level | None = None
+    min: Bound | None = None
+    """A level, or a mask such as {2 GHz: -1, 3 GHz: -3}."""
+    max: Bound | None = None
+    """A level, or a mask such as {2 GHz: -10, 3 GHz: -30}."""
     weight: Number = Field(1, gt=0)
     """What a unit of violation adds to the merit."""
 
     @model_validator(mode="after")
     def _has_limit(self) -> GoalEntry:
-        if self.response is None:
+        if self.response is None and self.formula is None:
             raise ValueError("a goal needs a response. Add one, such as 'response: s11'.")
         if self.min is None and self.max is None:
             raise ValueError("a goal needs a limit. Add 'min' or 'max'.")
@@ -98,8 +111,8 @@ class ObjectiveEntry(MeasureEntry):
 
     @model_validator(mode="after")
     def _one_source(self) -> ObjectiveEntry:
-        if self.expression is None and self.response is None:
-            raise ValueError("give an 'expression' or a 'response'.")
+        if self.expression is None and self.response is None and self.formula is None:
+            raise ValueError("give an 'expression', a 'response' or a 'formula'.")
         others = self.model_fields_set - {"expression", "reference"}
         if self.expression is not None and others:
             raise ValueError(f"'{min(others)}' does not go with 'expression'. Remove one.")

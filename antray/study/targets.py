@@ -8,12 +8,18 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from antray.core import Curve, Expression, Goal, Measure, Objective, s_name, s_ports
-from antray.core.quantities import OWN, QUANTITIES, S_PARAMETER, Quantity, Unit, quantity_of
-from antray.core.response import curve_name
-from antray.core.units import scaled
+import numpy as np
+
+from antray.core import Expression, Goal, Measure, Objective, s_ports
+from antray.core.derived import Mask, Phase, mask_at
+from antray.core.ports import Reference
+from antray.core.quantities import OWN, QUANTITIES, S_PARAMETER, quantity_of
+from antray.core.response import FREQUENCY_TOLERANCE
+from antray.core.units import format_band, format_value
 from antray.errors import InputError
-from antray.study.schema import GoalEntry, Limit, MeasureEntry, ObjectiveEntry, StudyEntry
+from antray.study.goal_keys import Limit, Slope
+from antray.study.measures import build_measure, check_unit, level
+from antray.study.schema import GoalEntry, ObjectiveEntry, StudyEntry
 
 # These simulators pass on the user's own numbers, so a sidelobe level may have either sign.
 _RELAYS = ("python", "command")
@@ -21,36 +27,12 @@ _RELAYS = ("python", "command")
 _DWARFED = 6
 
 
-def build_measure(entry: MeasureEntry) -> Measure:
-    """The measure of a goal or an objective, with keys that do not apply to it refused."""
-    response = entry.response or ""
-    summary: Literal["ripple", "resonances"] | None = None
-    if response == "ripple":
-        if entry.of is None:
-            raise InputError("a ripple is that of a curve. Name it, as in 'of: gain'.")
-        summary, response = "ripple", entry.of
-    elif response == "resonances":
-        summary, response = "resonances", entry.of or s_name(entry.port or 1, entry.port or 1)
-    response = curve_name(response)
-    ports = s_ports(response)
-    if summary == "resonances" and not (ports and ports[0] == ports[1]):
-        raise InputError("resonances are dips of a reflection. Write 'of: s11'.", key=("of",))
-    applies = {
-        "of": summary is not None,
-        "depth": summary == "resonances",
-        "port": ports is None or (summary == "resonances" and entry.of is None),
-        "plane": quantity_of(response).cut,
-        "polarisation": quantity_of(response).polarised,
-    }
-    for key, fits in applies.items():
-        if getattr(entry, key) is not None and not fits:
-            raise InputError(f"'{key}' does not apply to {entry.response}. Remove it.", key=(key,))
-    curve = Curve(response, 1 if ports else entry.port or 1, entry.polarisation, entry.plane)
-    measure = Measure(curve, entry.band, summary)
-    return measure if entry.depth is None else replace(measure, depth=entry.depth.number)
-
-
-def build_goals(entries: Sequence[GoalEntry], simulator: str = "") -> list[tuple[int, Goal]]:
+def build_goals(
+    entries: Sequence[GoalEntry],
+    simulator: str = "",
+    variables: Collection[str] = (),
+    impedance: Reference = 50.0,
+) -> list[tuple[int, Goal]]:
     """One goal per limit, each with the index of its entry. Errors carry that index as key.
 
     ``simulator`` is its kind. What only ``check_targets`` refuses is read as it always was.
@@ -58,20 +40,10 @@ def build_goals(entries: Sequence[GoalEntry], simulator: str = "") -> list[tuple
     found: list[tuple[int, Goal]] = []
     for index, entry in enumerate(entries):
         try:
-            measure = build_measure(entry)
-            low, high = (_level(limit, measure) for limit in (entry.min, entry.max))
-            _check_limits(low, high, measure)
+            measure = _fitted(build_measure(entry, variables, impedance), entry)
+            found += [(index, goal) for goal in _goals(entry, measure, simulator)]
         except InputError as error:
             raise InputError(error.message, key=(index, *error.key)) from None
-        if _counts_down(measure) and high is not None and high < 0:
-            # "At most -15 dB" is at least 15 dB below the main lobe.
-            low, high = -high, None if low is None else -low
-            measure = replace(measure, unsigned=simulator in _RELAYS)
-        stem = re.sub(r"[^\w.]+", "_", measure.name)[:100].strip(".").replace("..", "_")
-        if low is not None:
-            found.append((index, Goal(f"{stem}_min", measure, low, -1, entry.weight)))
-        if high is not None:
-            found.append((index, Goal(f"{stem}_max", measure, high, 1, entry.weight)))
     goals = [goal for _, goal in found]
     totals = Counter(goal.name for goal in goals)
     seen: Counter[str] = Counter()
@@ -84,79 +56,176 @@ def build_goals(entries: Sequence[GoalEntry], simulator: str = "") -> list[tuple
 
 
 def build_objective(
-    entry: ObjectiveEntry, sign: Literal[1, -1], variables: Collection[str], simulator: str = ""
+    entry: ObjectiveEntry,
+    sign: Literal[1, -1],
+    variables: Collection[str],
+    simulator: str = "",
+    impedance: Reference = 50.0,
 ) -> Objective:
     """The objective of a ``minimize`` (sign 1) or ``maximize`` (-1) entry."""
     if entry.expression is not None:
         return Objective(Expression(entry.expression, variables), sign)
-    measure = build_measure(entry)
+    measure = build_measure(entry, variables, impedance)
     if _counts_down(measure) and simulator not in _RELAYS:
         sign = -1  # whichever verb is written, it is low sidelobes that are wanted
     return Objective(measure, sign, entry.over)
 
 
-def check_targets(study: StudyEntry) -> None:
+def check_targets(study: StudyEntry, variables: Collection[str] = ()) -> None:
     """The refusals that a study file meets and a stored search does not, so that it still opens."""
     for index, entry in enumerate(study.goals):
         try:
-            measure = build_measure(entry)
-            _check_units(entry, measure)
+            measure = _fitted(build_measure(entry, variables), entry)
+            for key, limit in _written(entry):
+                check_unit(limit, measure.quantity, measure.name, key)
+            if entry.depth:
+                check_unit(entry.depth, S_PARAMETER, "depth", "depth")
             if _counts_down(measure) and study.simulator.kind not in _RELAYS:
                 _check_sidelobe(entry)
         except InputError as error:
             raise InputError(error.message, key=("goals", index, *error.key)) from None
-    for key, aim in study.objectives():
-        if aim.depth and (fault := _misfit(aim.depth, S_PARAMETER, "depth")):
-            raise InputError(fault, key=(*key, "depth"))
+    for place, aim in study.objectives():
+        try:
+            if aim.depth:
+                check_unit(aim.depth, S_PARAMETER, "depth", "depth")
+        except InputError as error:
+            raise InputError(error.message, key=(*place, *error.key)) from None
 
 
 def _counts_down(measure: Measure) -> bool:
     return quantity_of(measure.curve.name).below_main and not measure.summary
 
 
-def _quantity(measure: Measure) -> Quantity:
-    counted = measure.summary == "resonances"
-    return QUANTITIES["resonances"] if counted else quantity_of(measure.curve.name)
+def _written(entry: GoalEntry) -> list[tuple[str, Limit]]:
+    """Every level of the entry's limits and masks, with its key."""
+    return [
+        (key, limit)
+        for key, bound in (("min", entry.min), ("max", entry.max))
+        if bound
+        for limit in (bound.levels if isinstance(bound, Slope) else [bound])
+    ]
 
 
-def _level(limit: Limit | None, measure: Measure) -> float | None:
-    """A limit in its measure's unit."""
-    if limit is None:
-        return None
-    unit = _quantity(measure).limit_unit(limit.unit) or OWN.limit_unit(limit.unit) or Unit()
-    return scaled(limit.number, unit.factor, 0.0 if measure.summary else unit.offset)
+def _fitted(measure: Measure, entry: GoalEntry) -> Measure:
+    """The measure, with what its limits say about it."""
+    written = _written(entry)
+    if measure.width and any(limit.unit == "%" for _, limit in written):
+        measure = replace(measure, width=replace(measure.width, relative=True))
+    quantity = measure.quantity
+    low, high = quantity.bounds
+    for key, limit in written:
+        value = level(limit, quantity)
+        if low <= value <= high or (measure.summary == "ripple" and not quantity.by_limit):
+            continue
+        is_ours = measure.width or (limit.unit and quantity.limit_unit(limit.unit))
+        if measure.derivation and measure.derivation.yields and not is_ours:
+            return replace(measure, derivation=None)  # the simulator's own, in a unit of its own
+        edge = (
+            f"below {format_value(low, measure.unit)}"
+            if value < low
+            else f"above {format_value(high, measure.unit)}"
+        )
+        raise InputError(
+            f"a limit on {measure.name} is never {edge}. Check its sign and its unit.", key=(key,)
+        )
+    if quantity.by_limit and any(limit.unit for _, limit in written):
+        measure = replace(measure, has_unit=not measure.width)
+    for key, bound in (("min", entry.min), ("max", entry.max)):
+        if isinstance(bound, Slope):
+            measure = _under_mask(measure, bound, key)
+    return measure
 
 
-def _check_units(entry: GoalEntry, measure: Measure) -> None:
-    for key, limit in (("min", entry.min), ("max", entry.max)):
-        if limit and (fault := _misfit(limit, _quantity(measure), measure.name)):
-            raise InputError(fault, key=(key,))
-    if entry.depth and (fault := _misfit(entry.depth, S_PARAMETER, "depth")):
-        raise InputError(fault, key=("depth",))
+def _under_mask(measure: Measure, mask: Slope, key: str) -> Measure:
+    """The measure with the mask's corners; without a band of its own, over the mask's span."""
+    if measure.summary:
+        raise InputError(f"{measure.name} is one number, and takes no mask. Write one.", key=(key,))
+    if not mask.frequency_hz:
+        if measure.band is None or measure.band[0] == measure.band[1]:
+            raise InputError(
+                "two levels make a line from one end of the band to the other. Add "
+                "'band: [low, high]', or write a mask as {2 GHz: -10, 3 GHz: -30}.",
+                key=(key,),
+            )
+        return measure
+    span = (mask.frequency_hz[0], mask.frequency_hz[-1])
+    low, high = band = measure.band or span
+    if low < span[0] * (1 - FREQUENCY_TOLERANCE) or high > span[1] * (1 + FREQUENCY_TOLERANCE):
+        raise InputError(
+            f"the mask covers {format_band(*span)}, and the goal {format_band(*band)}. "
+            "Extend the mask, narrow the band, or write two goals.",
+            key=(key,),
+        )
+    return replace(measure, band=band, corners=(*measure.corners, *mask.frequency_hz))
 
 
-def _misfit(limit: Limit, quantity: Quantity, name: str) -> str | None:
-    if quantity.limit_unit(limit.unit):
-        return None
-    fix = "a plain number, with no unit"
-    if quantity.limit_units:
-        fix = f"it in {', '.join(quantity.limit_units)}, or with no unit"
-    return f"the unit '{limit.unit}' does not fit {name}. Write {fix}."
+def _goals(entry: GoalEntry, measure: Measure, simulator: str) -> list[Goal]:
+    """The entry's one or two goals. A level is a mask of one point here."""
+    low, high = (_mask(bound, measure) for bound in (entry.min, entry.max))
+    _check_limits(low, high, measure)
+    if _counts_down(measure) and high and _highest(high) < 0:
+        # "At most -15 dB" is at least 15 dB below the main lobe.
+        low, high = (mask and tuple((f, -y) for f, y in mask) for mask in (high, low))
+        measure = replace(measure, unsigned=simulator in _RELAYS)
+    if isinstance(phase := measure.derivation, Phase) and phase.centre:
+        measure = replace(measure, derivation=replace(phase, centre=_centre(low, high)))
+    stem = re.sub(r"[^\w.]+", "_", entry.name or measure.name)[:100].strip(".").replace("..", "_")
+    goals = []
+    for word, mask in (("min", low), ("max", high)):
+        if mask:
+            goal = Goal(f"{stem}_{word}", measure, mask[0][1], 1 if word == "max" else -1)
+            goal = goal.with_mask(*np.array(mask).T) if len(mask) > 1 else goal
+            per = _per(goal, entry)
+            goals.append(replace(goal, weight=entry.weight / per, per=per))
+    return goals
+
+
+def _mask(bound: Limit | Slope | None, measure: Measure) -> Mask:
+    """A limit in its measure's unit; empty if there is none."""
+    if bound is None:
+        return ()
+    slope = bound if isinstance(bound, Slope) else Slope((0.0,), (bound,))
+    levels = (level(limit, measure.quantity, bool(measure.summary)) for limit in slope.levels)
+    return tuple(zip(slope.frequency_hz or measure.band or (), levels, strict=True))
+
+
+def _per(goal: Goal, entry: GoalEntry) -> float:
+    """The violation that the entry's weight applies to. A weight beside plain seconds is per
+    second, as it is for any curve of the simulator's own."""
+    measure = goal.measure
+    plain = measure.derivation and measure.derivation.yields and not measure.has_unit
+    if not measure.quantity.by_limit or (plain and not measure.width and entry.weight != 1):
+        return 1.0
+    return goal.size / 10 or 1e-9
+
+
+def _highest(mask: Mask) -> float:
+    return max(y for _, y in mask)
+
+
+def _centre(low: Mask, high: Mask) -> Mask:
+    """What a phase is taken within half a turn of: the middle of its limits, or else 0 if the one
+    limit is a level within half a turn of that."""
+    masks = [mask for mask in (low, high) if mask]
+    if len(masks) == 1 and len(masks[0]) == 1 and abs(masks[0][0][1]) < 180:
+        return ((0.0, 0.0),)
+    hertz = np.unique([f for mask in masks for f, _ in mask])
+    middle = np.mean([mask_at(mask, hertz) for mask in masks], axis=0)
+    return tuple(zip(hertz.tolist(), middle.tolist(), strict=True))
 
 
 def _check_sidelobe(entry: GoalEntry) -> None:
     """Refuse a limit that only designs with high sidelobes meet, or that they all do."""
-    if entry.min is None and entry.max and entry.max.number > 0:
-        key, size = "max", entry.max.number
-    elif entry.max is None and entry.min and entry.min.number < -_DWARFED:
-        key, size = "min", -entry.min.number
-    else:
-        return
-    raise InputError(
-        f"a design with high sidelobes would meet this. For sidelobes at least {size:g} dB below "
-        f"the main lobe, write 'max: {-size:g}'.",
-        key=(key,),
-    )
+    for key, limit in _written(entry):
+        if (key == "max" and entry.min is None and limit.number > 0) or (
+            key == "min" and entry.max is None and limit.number < -_DWARFED
+        ):
+            size = abs(limit.number)
+            raise InputError(
+                f"a design with high sidelobes would meet this. For sidelobes at least {size:g} dB "
+                f"below the main lobe, write 'max: {-size:g}'.",
+                key=(key,),
+            )
 
 
 def _matched(goal: Goal, goals: Sequence[Goal]) -> float | None:
@@ -164,24 +233,26 @@ def _matched(goal: Goal, goals: Sequence[Goal]) -> float | None:
     if goal.measure.summary != "resonances":
         return None
     reflections = [Measure(goal.measure.curve, band) for band in (goal.measure.band, None)]
-    limits = [other.limit for other in goals if other.measure in reflections and other.sign > 0]
+    levels = [other for other in goals if other.sign > 0 and not other.mask]
+    limits = [g.limit for g in levels if any(part in reflections for part in g.measure.parts)]
     return min(limits, default=goal.measure.depth)
 
 
-def _check_limits(low: float | None, high: float | None, measure: Measure) -> None:
+def _check_limits(low: Mask, high: Mask, measure: Measure) -> None:
     """Refuse the limits that are slips: a search would meet them at once, or never."""
-    if low is not None and high is not None and low > high:
-        raise InputError(f"min {low:g} is above max {high:g}. Swap them.")
+    for hertz in np.array(measure.ends or [0.0]) if low and high else ():
+        if (least := mask_at(low, hertz)) > (most := mask_at(high, hertz)):
+            raise InputError(f"min {least:g} is above max {most:g}. Swap them.")
     if measure.summary:
         return
     ports, response = s_ports(measure.curve.name), measure.curve.response
-    if ports and ports[0] == ports[1] and high is not None and high > 0:
+    if ports and ports[0] == ports[1] and high and _highest(high) > 0:
         raise InputError(
             f"{response} is in dB and never above 0, so every design meets this. "
-            f"Write 'max: {-high:g}'.",
+            f"Write 'max: {-_highest(high):g}'.",
             key=("max",),
         )
-    if response == "vswr" and high is not None and high < 1:
+    if response == "vswr" and any(y < 1 for _, y in high):
         raise InputError("VSWR is a ratio, never below 1. Write 'max: 2', say.", key=("max",))
-    if QUANTITIES.get(response, OWN).fraction and low is not None and not 0 <= low <= 1:
+    if QUANTITIES.get(response, OWN).fraction and not all(0 <= y <= 1 for _, y in low):
         raise InputError(f"{response} runs from 0 to 1. Write 0.8 or 80%, say.", key=("min",))
