@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -151,13 +151,17 @@ class Problem:
         """``(...,)``: the weighted sum of violations, the default merit."""
         return np.asarray(np.maximum(self.excess(values), 0) @ self.weights)
 
+    def curves_read(self, available: Collection[str]) -> set[str]:
+        """The curves that a design's score depends on, given the names that are on offer."""
+        return {source.name for measure in self.measures for source in measure.sources(available)}
+
     def failure(self, proposal: Proposal, error: str) -> Evaluation:
         """The evaluation of a design that could not be simulated."""
         return Evaluation(proposal, self.space.point(proposal.design), error=error)
 
     def evaluate(self, proposal: Proposal, response: Response) -> Evaluation:
         """Score a simulator's response; ``SimulationError`` if it must not be scored."""
-        read = {source.name for m in self.measures for source in m.sources(response.curves)}
+        read = self.curves_read(response.curves)
         unswept = [text for m in self.measures for text in self._check_coverage(m, response)]
         response = self.completed(proposal.design, check_output(response, read))
         layout = self._layout or self._first_layout(response)

@@ -66,6 +66,7 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
         if model or rest:
             vouchable = bool(model) and edits["high"].can_vouch and not variables
             _refuse_if_paid_for(stored, model + rest, not model, vouchable)
+            offers = [offer.in_memory() for offer in offers]
             offers += _set_aside(stored, plan, header, (model + rest)[0], notice)
             stored, journalled_steps = StoredSearch(plan.out), {}
         else:
@@ -144,7 +145,7 @@ def _set_aside(
     """Rename a search that has no valid design. Curves that the new study can score are offered."""
     offers = []
     with contextlib.suppress(InputError):
-        offers.append(find_reusable(old.folder, plan.study, header, plan.same_model))
+        offers.append(find_reusable(old.folder, plan.study, header, plan.same_model).in_memory())
     suffix = old.header["id"][:8]
     kept = old.journal.path.rename(old.folder / f"journal-{suffix}.jsonl")
     with contextlib.suppress(FileNotFoundError):  # its verdict is not the new search's

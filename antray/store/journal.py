@@ -11,7 +11,7 @@ from typing import Any
 from antray.errors import InputError
 from antray.store.files import sync_folder
 
-FORMAT = 1
+FORMAT = 2
 JOURNAL = "journal.jsonl"
 
 Record = dict[str, Any]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from antray.core import InputError, Problem, Proposal, SimulationError
@@ -12,6 +13,7 @@ from antray.core.space import rounded
 from antray.core.variable import shown
 from antray.simulation.solver import Outcome
 from antray.store.changes import variable_changes
+from antray.store.curves import LOSS
 from antray.store.design_table import read_design_table
 from antray.store.edits import Edits, edit_record, edits_by_fidelity
 from antray.store.inbox import Inbox
@@ -19,15 +21,22 @@ from antray.store.journal import Record
 from antray.store.stored import StoredSearch, open_search
 from antray.study import Study
 
+#: A design and a way to read its result: a search's results need not fit in memory together.
+Offer = tuple[Proposal, Callable[[], Outcome]]
+
 
 @dataclass(frozen=True)
 class Reusable:
     """The designs of one source that a search can use, and what to tell the user about them."""
 
     source: Path
-    designs: list[tuple[Proposal, Outcome]]
+    designs: list[Offer]
     notice: str
     edit: Record | None = None  #: how the source's model differs, if it does
+
+    def in_memory(self) -> Reusable:
+        """The same designs, read now: for a source that is about to be renamed."""
+        return replace(self, designs=[_offer(p, outcome()) for p, outcome in self.designs])
 
     def records(self, search: StoredSearch) -> Iterator[Record]:
         """Journal records for the designs that ``search`` does not know yet."""
@@ -40,7 +49,7 @@ class Reusable:
                 if notes:
                     yield notes.pop()
                 known.add(identity)
-                yield outcome.to_json() | {
+                yield outcome().to_json() | {
                     "type": "reused",
                     "number": search.last_number + 1,
                     "design": proposal.design,
@@ -55,7 +64,7 @@ def find_reusable(source: Path, study: Study, header: Record, same_model: bool =
     """What ``source`` offers to the search that ``header`` describes; ``InputError`` if nothing."""
     problem, edit = study.problem(), None
     if source.is_file():
-        offered = read_design_table(source, study)
+        offered = [_offer(*row) for row in read_design_table(source, study)]
     else:
         earlier = open_search(source)
         edits = edits_by_fidelity(earlier.header, header, same_model)
@@ -65,10 +74,10 @@ def find_reusable(source: Path, study: Study, header: Record, same_model: bool =
             (replace(proposal, design=rounded(proposal.design, study.steps)), outcome)
             for proposal, outcome in _from_search(earlier, problem, edits)
         ]
-    faults = [_unusable(problem, *design) for design in offered]
+    faults = [_unusable(problem, proposal, outcome()) for proposal, outcome in offered]
     usable = [design for design, fault in zip(offered, faults, strict=True) if fault is None]
     reason = next(filter(None, faults), "it holds no design")
-    if not any(outcome.response for _, outcome in usable):
+    if not any(outcome().response for _, outcome in usable):
         raise InputError(f"no design here can be reused: {reason.rstrip('.')}.", source)
     notice = f"Reusing {len(usable)} designs from {source}."
     if edit and edit["accepted"]:
@@ -80,9 +89,13 @@ def find_reusable(source: Path, study: Study, header: Record, same_model: bool =
     )
 
 
+def _offer(proposal: Proposal, outcome: Outcome) -> Offer:
+    return proposal, lambda: outcome
+
+
 def _from_search(
     earlier: StoredSearch, problem: Problem, edits: Mapping[str, Edits]
-) -> list[tuple[Proposal, Outcome]]:
+) -> list[Offer]:
     variables = variable_changes(earlier.problem, problem)
     if changes := variables + edits["high"].harmful:
         vouch = edits["high"].can_vouch and not variables
@@ -92,13 +105,15 @@ def _from_search(
             f"Undo the change, or run without --from.{unless}",
             earlier.folder,
         )
-    results = [(entry.ticket.proposal, earlier.outcome(entry)) for entry in earlier.entries]
+    results: list[Offer] = [
+        (entry.ticket.proposal, partial(earlier.outcome, entry)) for entry in earlier.entries
+    ]
     for number, ticket in earlier.pending.items():  # finished, but not journalled before a kill
         if delivered := Inbox.of(earlier).get(number):
-            results.append((ticket.proposal, delivered))
+            results.append(_offer(ticket.proposal, delivered))
     revived = any(each.revives for each in edits.values())
     if revived or any(past["revives"] for past in earlier.edits):
-        results = [(proposal, outcome) for proposal, outcome in results if outcome.response]
+        results = [(proposal, outcome) for proposal, outcome in results if outcome().response]
     space, inputs = problem.space, earlier.problem.space.inputs
     return [
         (Proposal(space.from_inputs(inputs(p.design)) or {}, fidelity=p.fidelity), outcome)
@@ -121,5 +136,6 @@ def _unusable(problem: Problem, proposal: Proposal, outcome: Outcome) -> str | N
         if outcome.response:
             problem.evaluate(proposal, outcome.response)
     except SimulationError as error:
-        return str(error)
+        warnings = outcome.response.warnings if outcome.response else ()
+        return next((text for text in warnings if text.endswith(LOSS)), str(error))
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,9 @@ from antray.core.front import joined, knee
 from antray.core.space import rounded
 from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
+from antray.store.curves import CurveFile
 from antray.store.journal import FORMAT, JOURNAL, Journal, Record
+from antray.store.recent import RecentCurves
 from antray.study.document import Document
 from antray.study.load import build_targets
 from antray.study.schema import StudyEntry
@@ -62,6 +65,8 @@ class StoredSearch:
         self.folder = folder
         self.journal = Journal(folder)
         self.header: Record = {}
+        self.curve_file: CurveFile
+        self._recent = RecentCurves()
         self.problem: Problem
         self.runs: list[Record] = []  #: one for each start and resume
         self.simulated: list[Entry] = []  #: in the order finished; these count as simulations
@@ -110,7 +115,7 @@ class StoredSearch:
 
     def outcome(self, entry: Entry) -> Outcome:
         """All that the solver gave for a design: every curve, at the solver's own frequencies."""
-        return Outcome.from_json(self.journal.read_at(entry.offset))
+        return _outcome(self.journal.read_at(entry.offset), self.curve_file.whole)
 
     def refresh(self) -> None:
         """Take in the records that were written since the last call."""
@@ -124,6 +129,10 @@ class StoredSearch:
 
     def append(self, record: Record) -> None:
         """Write a record, then take it in. Only the holder of the folder's lock may."""
+        if record.get("response") and self.header["format"] > 1:
+            # Why a design could not be scored may depend on any of its curves.
+            read = set if record.get("error") else self.problem.curves_read
+            record = record | {"response": self.curve_file.split(record["response"], read)}
         self._apply(record, self.journal.append(record))
 
     def impose(self, steps: dict[str, float]) -> None:
@@ -204,7 +213,7 @@ class StoredSearch:
         self.problem = Problem(
             space, goals, objectives, grid.frequency_hz, low.cost if low else None
         )
-        self.header = header
+        self.header, self.curve_file = header, CurveFile(self.folder, header["id"])
 
     def _ticket(self, record: Record) -> Ticket:
         surrogate = SurrogateRecord(**record["surrogate"]) if record.get("surrogate") else None
@@ -213,8 +222,7 @@ class StoredSearch:
         return Ticket(record["number"], proposal, record.get("think_seconds", 0.0), record["time"])
 
     def _add(self, ticket: Ticket, record: Record, offset: int) -> Entry:
-        outcome = Outcome.from_json(record)
-        evaluation = score(self.problem, ticket.proposal, outcome.response, outcome.error)
+        outcome, evaluation = self._scored(self.problem, ticket, record, offset)
         light = replace(outcome, response=None, log="")
         entry = Entry(ticket, evaluation, light, offset, record.get("usage", {}))
         self.entries.append(entry)
@@ -226,6 +234,19 @@ class StoredSearch:
             self.best = entry
         return entry
 
+    def _scored(
+        self, problem: Problem, ticket: Ticket, record: Record, offset: int
+    ) -> tuple[Outcome, Evaluation]:
+        def judged(record: Record) -> tuple[Outcome, Evaluation]:
+            outcome = _outcome(record, self.curve_file.needed)
+            return outcome, score(problem, ticket.proposal, outcome.response, outcome.error)
+
+        def again() -> Evaluation:
+            return judged(self.journal.read_at(offset))[1]
+
+        outcome, evaluation = judged(record)
+        return outcome, self._recent.lighten(evaluation, again)
+
     def signed(self, entry: Entry) -> tuple[float, ...]:
         """A design's objectives, so that smaller is better."""
         return self.problem.signed(entry.evaluation.objectives)
@@ -235,6 +256,13 @@ class StoredSearch:
         if evaluation.failed or evaluation.fidelity != "high":
             return False
         return self.problem.space.fault(evaluation.design) is None
+
+
+def _outcome(record: Record, read: Callable[[Record], Response]) -> Outcome:
+    response = record.get("response")
+    if not response or "packed" not in response:
+        return Outcome.from_json(record)
+    return replace(Outcome.from_json(record), response=read(response))
 
 
 def score(

@@ -45,11 +45,11 @@ def test_no_search_and_a_newer_format_get_one_message(project):
     with pytest.raises(antray.InputError, match="no search here"):
         antray.open_search(project.folder)
     path = project.search(2).stored.journal.path
-    path.write_text(path.read_text().replace('"format":1', '"format":2'))
+    path.write_text(path.read_text().replace('"format":2', '"format":3'))
     for action in (lambda: antray.report(project.out), project.search):
         with pytest.raises(antray.InputError, match="Upgrade antray"):
             action()
-    assert '"format":2' in path.read_text()
+    assert '"format":3' in path.read_text()
 
 
 def test_the_files_agree_with_the_journal(project):
