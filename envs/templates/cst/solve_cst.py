@@ -1,4 +1,4 @@
-"""Solve one design in CST Studio Suite, and write result.sNp.
+"""Solve one design in CST Studio Suite, and write result.sNp (and patterns).
 
 antray runs this in a fresh folder with a copy of the project. It has been tested against a
 stand-in, not against CST itself: compare the first result with CST's own plot.
@@ -15,6 +15,7 @@ from typing import Any
 
 NOT_INSTALLED = 127  # as a shell says it: antray then blames the machine, not the design
 FATAL = re.compile(r"aborted|terminated|unexpectedly", re.IGNORECASE)
+FAR_FIELD = re.compile(r"Farfields\\[^\\]*\[(\d+)(?:\(1\))?\]")  # with the port, and its first mode
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -23,6 +24,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("project", type=Path)
     parser.add_argument("params", type=Path, help="a JSON file of name: value")
     parser.add_argument("--libraries", help="CST's folder python_cst_libraries")
+    parser.add_argument("--pattern", type=float, metavar="STEP", help="degrees between directions")
     return parser.parse_args()
 
 
@@ -49,6 +51,25 @@ def solve(project: Any, design: dict[str, float]) -> None:
     export_touchstone(project, str(Path("result").resolve()), impedance=50, renormalize=True)
     if not list(Path.cwd().glob("result.[sS]*[pP]")):
         sys.exit("CST exported no S-parameters. Check that the solver excites every port.")
+
+
+def export_patterns(model: Any, step: float) -> None:
+    """Write each far-field monitor's result as portN_K.ffs, which states its frequency and power."""
+    found = list(filter(None, (FAR_FIELD.fullmatch(str(item)) for item in model.get_tree_items())))
+    if not found:
+        sys.exit("CST has no far field of a single port. Add a far-field monitor to the project.")
+    for index, item in enumerate(found, 1):
+        path = Path(f"port{item[1]}_{index}.ffs").resolve()
+        if model.SelectTreeItem(item[0]) is False:  # or the plot before it is exported again
+            sys.exit(f"CST cannot open {item[0]}.")
+        plot = model.FarfieldPlot
+        plot.Reset()
+        plot.Plottype("3d")
+        plot.Step(step)
+        plot.Step2(step)
+        plot.ASCIIExportAsSource(str(path))
+        if not path.is_file():
+            sys.exit(f"CST did not export {item[0]}.")
 
 
 def read_messages(project: Any) -> list[str]:
@@ -121,6 +142,8 @@ def main() -> None:
         project = environment.open_project(str(path))
         try:
             solve(project, json.loads(arguments.params.read_text(encoding="utf-8")))
+            if arguments.pattern:
+                export_patterns(project.model3d, arguments.pattern)
         finally:
             # antray looks here for licence denials, and for the study's fail_on and warn_on.
             print("\n".join(read_messages(project)), flush=True)

@@ -1,4 +1,4 @@
-"""Mesh and solve one design in Feko, and write result.sNp.
+"""Mesh and solve one design in Feko, and write result.sNp (and pattern.ffe).
 
 antray runs this in a fresh folder with a copy of the model. It has been tested against a
 stand-in, not against Feko itself: compare the first result with POSTFEKO's own plot.
@@ -28,6 +28,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("params", type=Path, help="a JSON file of name: value")
     parser.add_argument("--cores", type=int, default=1)
     parser.add_argument("--request", default="", help="the S-parameter configuration's name")
+    parser.add_argument("--pattern", nargs="?", const="", help="the far-field request's name")
     return parser.parse_args()
 
 
@@ -82,6 +83,23 @@ def exports(model: Path) -> list[Path]:
     return sorted(path for path in files if path.name.startswith(f"{model.stem}_"))
 
 
+def far_fields(model: Path) -> list[Path]:
+    """The far-field files that Feko names after this model."""
+    files = (path for path in model.parent.iterdir() if path.suffix.lower() == ".ffe")
+    return sorted(p for p in files if p.stem == model.stem or p.name.startswith(f"{model.stem}_"))
+
+
+def export_pattern(fresh: list[Path], model: Path, request: str) -> None:
+    """Rename the far field of the request, or the only one, to pattern.ffe."""
+    chosen = [path for path in fresh if not request or path.stem == f"{model.stem}_{request}"]
+    if not fresh:
+        sys.exit("Feko wrote no .ffe file. Tick the export to ASCII in the far-field request.")
+    if len(chosen) != 1:
+        names = ", ".join(path.name for path in fresh)
+        sys.exit(f"Feko wrote {names}. Choose with --pattern=REQUEST.")
+    chosen[0].replace("pattern.ffe")
+
+
 def main() -> None:
     """Re-mesh with the design's values, solve, and pick the exported S-parameters."""
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
@@ -96,7 +114,7 @@ def main() -> None:
     for suffix in (".fek", ".bof", ".str", ".out"):
         if model.with_suffix(suffix).exists():
             model.with_suffix(suffix).unlink()
-    copied = {path: path.stat().st_mtime_ns for path in exports(model)}
+    copied = {path: path.stat().st_mtime_ns for path in exports(model) + far_fields(model)}
 
     design = json.loads(arguments.params.read_text(encoding="utf-8"))
     values = [f"-#{name}={value!r}" for name, value in design.items()]
@@ -113,6 +131,9 @@ def main() -> None:
     if len(chosen) != 1:
         sys.exit(f"Feko wrote {', '.join(path.name for path in fresh)}. Choose with --request.")
     chosen[0].replace(f"result{chosen[0].suffix.lower()}")
+    if arguments.pattern is not None:
+        fresh = [path for path in far_fields(model) if copied.get(path) != path.stat().st_mtime_ns]
+        export_pattern(fresh, model, arguments.pattern)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Solve one design in HFSS through PyAEDT, and write result.sNp (and gain.csv).
+"""Solve one design in HFSS through PyAEDT, and write result.sNp (and gain.csv, or patterns).
 
 antray runs this in a fresh folder with a copy of the project. It has been tested against a
 stand-in, not against HFSS itself: compare the first result with HFSS's own plot.
@@ -30,6 +30,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--sphere", help="a far-field setup, to write the realized gain")
     parser.add_argument("--theta", type=float, default=0, help="the gain's direction in degrees")
     parser.add_argument("--phi", type=float, default=0)
+    parser.add_argument("--pattern", nargs="+", metavar="FREQUENCY", help="such as 2.4GHz")
     return parser.parse_args()
 
 
@@ -73,6 +74,22 @@ def export_gain(app: Any, solution: str, arguments: argparse.Namespace) -> None:
     Path(written).replace("gain.csv")
 
 
+def export_patterns(app: Any, solution: str, arguments: argparse.Namespace) -> None:
+    """Write each port's far field over the sphere, as a .ffd file in the folder pattern."""
+    folder = Path("pattern").resolve()
+    folder.mkdir(exist_ok=True)
+    app.export_element_pattern(
+        frequencies=arguments.pattern,
+        setup=solution,
+        sphere=choose("sphere", arguments.sphere, list(app.field_setup_names)),
+        variations=app.available_variations.nominal_variation(dependent_params=False),
+        element_name="port",
+        output_dir=str(folder),
+    )
+    if not list(folder.glob("*.ffd")):
+        sys.exit("HFSS gave no far field. Save radiated fields at each frequency of --pattern.")
+
+
 def solve(app: Any, arguments: argparse.Namespace) -> None:
     """Check every name first, since solving takes minutes; then solve and export."""
     if not app.design_name:
@@ -84,7 +101,7 @@ def solve(app: Any, arguments: argparse.Namespace) -> None:
     setup = choose("setup", arguments.setup, list(app.setup_names))
     sweeps = list(app.get_sweeps(setup))
     sweep = choose("sweep", arguments.sweep, sweeps or ["LastAdaptive"])
-    if arguments.sphere:
+    if arguments.sphere or arguments.pattern:
         choose("sphere", arguments.sphere, list(app.field_setup_names))
     earlier = read_messages(app)
     set_variables(app, json.loads(arguments.params.read_text(encoding="utf-8")))
@@ -101,7 +118,9 @@ def solve(app: Any, arguments: argparse.Namespace) -> None:
     check_messages(app, earlier)
     if not result.is_file():
         sys.exit(f"HFSS has no solution for '{setup} : {sweep}'.")
-    if arguments.sphere:
+    if arguments.pattern:
+        export_patterns(app, f"{setup} : {sweep}", arguments)
+    elif arguments.sphere:
         export_gain(app, f"{setup} : {sweep}", arguments)
 
 

@@ -25,6 +25,8 @@ simulator:
   read: [result.s*p]
   # For gain, add --sphere=NAME (a far-field setup), --theta=0 and --phi=0 to `run`, and:
   # read: [result.s*p, {file: gain.csv, as: realized_gain}]
+  # For the whole pattern, add --pattern, 2.4GHz, 2.48GHz at the end of `run`, and to `read`:
+  # pattern/*.ffd
   # Regular expressions for the solver's output. fail_on fails the design. warn_on keeps it, with
   # the line as a warning; move a pattern to fail_on if such a design should never win.
   fail_on:

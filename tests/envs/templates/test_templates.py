@@ -233,6 +233,28 @@ def test_hfss_gives_gain_and_ignores_a_stale_lock(bench):
     assert response.curves["realized_gain"].tolist() == [4, 6.5, 5]
 
 
+@pytest.mark.parametrize(
+    ("solver", "options", "file"),
+    [
+        ("hfss", "--pattern, 2.4GHz, 2.48GHz", "pattern/*.ffd"),
+        ("cst", "--pattern=10", "port1_*.ffs"),
+        ("feko", "--pattern", "pattern.ffe"),
+    ],
+)
+def test_each_driver_exports_a_pattern(bench, solver, options, file):
+    """Every stand-in radiates as a short dipole of 80% efficiency."""
+    assert file in template_files(solver)["study.yaml"]
+    response = bench.simulate(
+        solver,
+        with_options(options),
+        ("  read: [result.s*p]\n", f"  read: [result.s*p, {file}]\n"),
+        ("goals:\n", "goals:\n  - {response: efficiency, min: 0.5}\n"),
+    )
+    band = response.within((2.4e9, 2.48e9))
+    assert response.curves["gain"][band] == pytest.approx(0.792, abs=0.01)
+    assert response.curves["efficiency"][band] == pytest.approx(0.8, abs=0.002)
+
+
 def test_feko_does_not_solve_a_copied_mesh(bench):
     stale = bench.folder / "antenna.fek"
     stale.write_text("30")

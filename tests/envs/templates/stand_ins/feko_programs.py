@@ -1,9 +1,10 @@
 """Stand-ins for cadfeko_batch and runfeko, with the faults that Feko's manual describes."""
 
+import math
 import sys
 from pathlib import Path
 
-from stand_in_solver import DENIAL, FAULT, SAYS, note, write_network
+from stand_in_solver import DENIAL, FAULT, SAYS, dipole_rows, note, write_network
 
 
 def cadfeko_batch():
@@ -27,3 +28,10 @@ def runfeko():
     requests = {"": ["SParameter1"], "two requests": ["Low", "High"]}.get(FAULT, [])
     for request in requests:  # against the port's own impedance
         write_network(f"{sys.argv[1]}_{request}(1).s1p", float(fek.read_text()), 75)
+    lines = ["##File Type: Far field"]
+    for hertz in (2.4e9, 2.48e9):
+        lines += [f"#Frequency: {hertz}", '# "Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" "Gain(Total)"']
+        for theta, phi, field in dipole_rows(0.01):
+            gain = 10 * math.log10(1.2 * math.sin(math.radians(theta)) ** 2 + 1e-30)
+            lines.append(f"{theta} {phi} {field} {gain}")
+    Path(f"{sys.argv[1]}_FarField1.ffe").write_text("\n".join([*lines, ""]))

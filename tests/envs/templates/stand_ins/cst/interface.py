@@ -1,6 +1,25 @@
 """A stand-in for CST's `cst.interface`, with the faults that its users report."""
 
-from stand_in_solver import DENIAL, FAULT, SAVED_LENGTH, SAYS, note
+from pathlib import Path
+
+from stand_in_solver import DENIAL, FAULT, SAVED_LENGTH, SAYS, dipole_rows, note
+
+MONITORS = {"Farfields\\farfield (f=2.4) [1]": 2.4e9, "Farfields\\farfield (f=2.48) [1]": 2.48e9}
+
+
+class FarfieldPlot:
+    hertz = None
+    Reset = Plottype = Step = Step2 = staticmethod(lambda *setting: None)
+
+    def ASCIIExportAsSource(self, name):
+        lines = [
+            "// CST Farfield Source File",
+            f"// Radiated/Accepted/Stimulated Power , Frequency\n0.36\n0.45\n0.5\n{self.hertz}",
+            "// >> Total #phi samples, total #theta samples\n13 19",
+            "// >> Phi, Theta, Re(E_Theta), Im(E_Theta), Re(E_Phi), Im(E_Phi):",
+            *(f"{phi} {theta} {field}" for theta, phi, field in dipole_rows(0.36)),
+        ]
+        Path(name).write_text("\n".join([*lines, ""]))
 
 
 class Model3D:
@@ -9,6 +28,14 @@ class Model3D:
         self.messages = []
         self.built = SAVED_LENGTH
         self.solved = SAVED_LENGTH  # the project was saved with its results
+        self.FarfieldPlot = FarfieldPlot()
+
+    def get_tree_items(self):
+        return ["Farfields", *MONITORS, *(f"{item}\\Abs" for item in MONITORS)]
+
+    def SelectTreeItem(self, item):
+        self.FarfieldPlot.hertz = MONITORS[item]
+        return True
 
     def DoesParameterExist(self, name):
         return name in self.parameters

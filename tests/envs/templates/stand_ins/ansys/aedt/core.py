@@ -3,7 +3,7 @@
 from pathlib import Path
 from types import SimpleNamespace
 
-from stand_in_solver import DENIAL, FAULT, SAVED_LENGTH, SAYS, note, write_network
+from stand_in_solver import DENIAL, FAULT, SAVED_LENGTH, SAYS, dipole_rows, note, write_network
 
 
 class Variables:
@@ -91,6 +91,18 @@ class Hfss:
         elif self._solved:
             write_network(output_file, self._solved, 43, "!Data is not renormalized\n# GHZ S MA")
         return output_file
+
+    def export_element_pattern(
+        self, frequencies, setup, sphere, variations=None, element_name="element", output_dir=None
+    ):
+        assert variations.items()  # PyAEDT fails on its own default
+        accepted = 1 - ((2 * self._solved - 50) / (2 * self._solved + 50)) ** 2
+        lines = ["0 180 19", "0 360 13", f"Frequencies {len(frequencies)}"]
+        for frequency in frequencies:
+            lines.append(f"Frequency {float(frequency.removesuffix('GHz')) * 1e9}")
+            lines += [field for _, _, field in dipole_rows(0.8 * accepted)]
+        Path(output_dir, f"{element_name}_1.ffd").write_text("\n".join([*lines, ""]))
+        return True
 
     def release_desktop(self, close_projects=True, close_desktop=True):
         note("released" if close_desktop else "left running")
