@@ -24,6 +24,9 @@ from antray.core import (
     read_text,
 )
 from antray.errors import NodeError, suggest
+from envs.far_field.arrays import response_with_patterns
+from envs.far_field.pattern import Boresight
+from envs.far_field.responses import Wanted
 from envs.python_imports import (
     MAX_SOURCE_BYTES,
     imported_files,
@@ -46,6 +49,8 @@ class PythonSettings(SimulatorSettings):
     """FILE.py:NAME, or MODULE:NAME for a module beside the study or an installed one."""
     files: tuple[str, ...] = ()
     """Data that the function reads. It is copied into each design's working folder."""
+    boresight: Boresight | None = None
+    """Where a pattern's far-field responses are taken. Without it: at the pattern's peak."""
 
 
 class PythonSimulator(Simulator):
@@ -53,6 +58,7 @@ class PythonSimulator(Simulator):
 
     settings_type = PythonSettings
     takes_text = True
+    knows_sectors = True
 
     def __init__(self, settings: PythonSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
@@ -92,7 +98,7 @@ class PythonSimulator(Simulator):
         frequency_hz = curves.pop("frequency_hz", self.settings.frequency_hz)
         if frequency_hz is None:
             raise SimulationError(f"{self._name}() returned no 'frequency_hz'. Add it.")
-        return Response.of(frequency_hz, curves)
+        return response_with_patterns(frequency_hz, curves, Wanted.of(self))
 
     def _sources(self) -> list[Path]:
         if self._source is None:

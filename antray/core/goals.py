@@ -11,7 +11,15 @@ import numpy as np
 from antray.core.bandwidth import Bandwidth
 from antray.core.derived import Derivation, Mask, mask_at
 from antray.core.expression import Expression
-from antray.core.quantities import BANDWIDTH, COUNT, OWN, RELATIVE_BANDWIDTH, Quantity, quantity_of
+from antray.core.quantities import (
+    BANDWIDTH,
+    COUNT,
+    OWN,
+    RELATIVE_BANDWIDTH,
+    RELATIVE_LEVEL,
+    Quantity,
+    quantity_of,
+)
 from antray.core.response import Curve, Response, decibels, is_s_parameter, s_name
 from antray.core.types import Array
 from antray.core.units import format_band, format_value
@@ -43,9 +51,14 @@ class Measure:
         return f"{self.summary}.{name}" if self.summary else name
 
     @property
+    def short_name(self) -> str:
+        """Its name without a sector."""
+        return replace(self, curve=replace(self.curve, sector=None)).name
+
+    @property
     def label(self) -> str:
         """The name and the band, for people."""
-        words = [self.name, self.derivation.detail if self.derivation else ""]
+        words = [self.short_name, self.derivation.detail if self.derivation else ""]
         words.append(self.width.detail(self.whole.unit) if self.width else "")
         bands = " and ".join(format_band(*part.band) for part in self.parts if part.band)
         return " ".join(filter(None, words)) + (bands and f", {bands}")
@@ -56,6 +69,8 @@ class Measure:
         if self.width:
             return RELATIVE_BANDWIDTH if self.width.relative else BANDWIDTH
         kind = COUNT if self.summary == "resonances" else quantity_of(self.curve.name)
+        if self.curve.sector and self.curve.sector.relative:
+            return RELATIVE_LEVEL
         return OWN if kind.derivation and not self.derivation else kind
 
     @property

@@ -61,6 +61,7 @@ class Quantity:
     #: Past these it is a deep null or linear polarisation, and its exact value means little.
     meaningful: tuple[float, float] = (-np.inf, np.inf)
     polarised: bool = False  #: whether it takes `polarisation`
+    directional: bool = False  #: whether it takes `theta` and `phi`
     cut: bool = False  #: whether it takes `plane`
     below_main: bool = False  #: whether it counts dB down, which people write with a minus sign
 
@@ -84,7 +85,7 @@ _SECONDS = {name: Unit(size) for name, size in (DELAYS | {"µs": 1e-6}).items()}
 _HERTZ = {name: Unit(size) for name, size in HERTZ.items()}
 
 _PART = "(?:total|abs|ieee|(rhcp|lhcp|theta|phi))?"
-_LEVEL = Quantity("dBi", _GAIN, decade=10, better=1, amplitude=1, polarised=True)
+_LEVEL = Quantity("dBi", _GAIN, decade=10, better=1, amplitude=1, polarised=True, directional=True)
 _LOBE = Quantity(
     "dB", _DB, better=1, amplitude=-1, far_field=True, tolerated=3, meaningful=(-30, 30)
 )
@@ -99,6 +100,8 @@ _MIXED_REFLECTION = replace(_MIXED_MODE, bounds=(-np.inf, 0))
 COUNT = Quantity()
 BANDWIDTH = Quantity("Hz", _HERTZ | _PERCENT, by_limit=True, bounds=(1e3, np.inf))
 RELATIVE_BANDWIDTH = Quantity("", _PERCENT, by_limit=True, bounds=(1e-9, 2))
+#: A gain that counts from the main beam's.
+RELATIVE_LEVEL = replace(_LEVEL, unit="dB", limit_units=_DB)
 #: A curve of the user's own, whose unit antray cannot know.
 OWN = Quantity("", _DB | {"dBi": Unit(), "dBic": Unit()} | _ANGLE | _PERCENT)
 QUANTITIES = {
@@ -117,11 +120,12 @@ QUANTITIES = {
     "realized_gain": replace(_LEVEL, title=f"(?:peak|max|total)?reali[sz]edgain{_PART}",
                              matched="gain",
                              derive=lambda gain, s: gain + 10 * np.log10(accepted_power(s))),
-    "directivity": Quantity("", _GAIN, decade=10, title="(?:peak|max)?(?:directivity|dirtotal)"),
+    "directivity": replace(_LEVEL, title="(?:peak|max)?(?:directivity|dirtotal)", far_field=True,
+                           tolerated=0.5, meaningful=(-20, np.inf)),
     "front_to_back": replace(_LOBE, decade=10, title="front(?:to)?back(?:ratio)?|fb"),
     "sidelobe": replace(_LOBE, cut=True, below_main=True),
     "axial_ratio": replace(_LOBE, decade=20, better=-1, title="axialratio(?:value)?|ar",
-                           tolerated=1, meaningful=(0, 15)),
+                           tolerated=1, meaningful=(0, 15), directional=True),
     "beamwidth": Quantity("deg", _ANGLE, cut=True, far_field=True, tolerated=5),
     "efficiency": replace(_SHARE, far_field=True, tolerated=0.05,
                           title=r"(?:system)?(?:rad(?:iation)?)?eff(?:iciency)?(?:ac\d+|\d+)?"),

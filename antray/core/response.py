@@ -5,11 +5,12 @@ from __future__ import annotations
 import base64
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from antray.core.sector import Sector
 from antray.core.types import Array
 from antray.errors import SimulationError
 
@@ -71,6 +72,7 @@ class Curve:
     polarisation: str | None = None
     plane: str | None = None
     ports: tuple[int, int] | None = None  #: for ``ecc``, the two whose patterns are compared
+    sector: Sector | None = None  #: the directions of which the worst is meant
 
     @property
     def name(self) -> str:
@@ -78,12 +80,15 @@ class Curve:
         port = f"port{self.port}" if self.port != 1 else None
         if self.ports:
             port = "ports{}_{}".format(*self.ports)
-        return ".".join(filter(None, (self.response, port, self.polarisation, self.plane)))
+        where = self.sector.name if self.sector else self.plane
+        return ".".join(filter(None, (self.response, port, self.polarisation, where)))
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Curve:
         """The inverse of ``dataclasses.asdict`` and a passage through JSON."""
-        return cls(**{**data, "ports": data.get("ports") and tuple(data["ports"])})
+        ports, sector = data.get("ports"), data.get("sector")
+        found = {"ports": ports and tuple(ports), "sector": sector and Sector.from_json(sector)}
+        return cls(**{**data, **found})
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +106,8 @@ class Response:
     warnings: tuple[str, ...] = ()
     #: The S-parameters of which the simulator gave only the magnitude.
     magnitudes: tuple[str, ...] = ()
+    #: For the report, cuts of a pattern by their titles: dBi at even steps round a circle.
+    cuts: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, frequency_hz: Any, curves: Mapping[str, Any]) -> Response:
@@ -153,7 +160,9 @@ class Response:
         """An exact, portable form: base64 of little-endian doubles, real and imaginary paired."""
         curves = {k: _encode(v, _wire_type(k)) for k, v in self.curves.items()}
         notes = {"warnings": self.warnings, "magnitudes": self.magnitudes}
-        doubts = {key: list(items) for key, items in notes.items() if items}
+        doubts: dict[str, Any] = {key: list(items) for key, items in notes.items() if items}
+        if self.cuts:
+            doubts["cuts"] = {title: _encode(cut, "<f2") for title, cut in self.cuts.items()}
         return {"frequency_hz": _encode(self.frequency_hz, "<f8"), "curves": curves, **doubts}
 
     @classmethod
@@ -161,7 +170,8 @@ class Response:
         """The inverse of ``to_json``."""
         curves = {k: _decode(v, _wire_type(k)) for k, v in data["curves"].items()}
         warnings, magnitudes = (tuple(data.get(key, ())) for key in ("warnings", "magnitudes"))
-        return cls(_decode(data["frequency_hz"], "<f8"), curves, warnings, magnitudes)
+        cuts = {title: _decode(cut, "<f2") for title, cut in data.get("cuts", {}).items()}
+        return cls(_decode(data["frequency_hz"], "<f8"), curves, warnings, magnitudes, cuts)
 
 
 def merge_frequencies(grids: Iterable[Array]) -> Array:

@@ -182,6 +182,8 @@ class Simulator(ABC):
     starts_programs: ClassVar[bool] = False
     #: Whether a design may hold text, such as the name of a material, besides numbers.
     takes_text: ClassVar[bool] = False
+    #: Whether it heeds `Curve.sector`. Any other would give the main beam's value in its place.
+    knows_sectors: ClassVar[bool] = False
 
     def __init__(self, settings: SimulatorSettings, setup: Setup) -> None:
         self.settings: Any = settings

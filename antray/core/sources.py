@@ -73,6 +73,8 @@ def _advice(measure: Measure, name: str, offered: Collection[str]) -> str:
         )
     known = {*offered, *_DERIVED, "ripple", "resonances", "bandwidth"} - {measure.name}
     hint = measure.derivation.hint if measure.derivation else ""
+    if measure.curve.sector:
+        return f"{hint} Results that were kept for another sector do not serve."
     if measure.curve.response == "vswr" and measure.curve.port > 1:
         hint = "For one element of a phased feed, write 'response: active_vswr'."
     return f"{hint} {suggest(name, known)}".strip()

@@ -118,7 +118,7 @@ def build_targets(
             rules.append(Expression(text, space.symbols, condition=True))
     space = Space(space.all_variables, rules)
     with document.at("goals"):
-        indexed = build_goals(entry.goals, entry.simulator.kind, space.symbols, impedance)
+        indexed = build_goals(entry.goals, entry.simulator.source, space.symbols, impedance)
     keys: dict[Measure, Key] = {
         part: ("goals", index) for index, goal in indexed for part in goal.measure.parts
     }
@@ -220,6 +220,8 @@ def _lowered(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def _missing_curve(measure: Measure, simulator: Simulator) -> str | None:
     offered, who = simulator.curve_names(), f"this {simulator.settings.kind} simulator"
+    if not simulator.knows_sectors and any(curve.sector for curve in measure.requests()):
+        return f"{who} gives no pattern. Remove 'theta', 'phi' and 'relative'."
     return None if offered is None else missing(measure, offered, who)
 
 

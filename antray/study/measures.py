@@ -16,6 +16,7 @@ from antray.core.quantities import OWN, Quantity, Unit, quantity_of
 from antray.core.response import curve_name
 from antray.core.units import format_band, scaled
 from antray.errors import InputError
+from antray.study.angles import SECTOR_KEYS, check_one_direction, facing, over_sector
 from antray.study.goal_keys import Limit
 from antray.study.schema import MeasureEntry
 
@@ -55,6 +56,8 @@ def build_measure(
     if key := next((key for key in keys if key not in used), None):
         what = entry.response or "this formula"
         raise InputError(f"'{key}' does not apply to {what}. Remove it.", key=(key,))
+    if (entry.formula or measure.summary == "ripple") and (entry.theta or entry.phi):
+        check_one_direction(entry.theta, entry.phi)
     if entry.band is None:
         return measure
     band = (entry.band[0][0], entry.band[-1][1])
@@ -92,6 +95,9 @@ def _curve(written: str, keys: Keys, used: set[str], impedance: Reference) -> Me
         naming = {key: value for key, value in naming.items() if key in takes}
     used.update(naming, given)
     measure = Measure(Curve(response, **naming))
+    if kind.directional and "." not in response:
+        used.update(SECTOR_KEYS)
+        return over_sector(measure, *map(keys.get, SECTOR_KEYS))
     if kind.derivation is None or "." in response or naming.keys() - takes:
         return measure
     if "of" in given:
@@ -113,7 +119,8 @@ def _summary(entry: MeasureEntry, keys: Keys, used: set[str], impedance: Referen
     of = entry.of or s_name(entry.port or 1, entry.port or 1)
     measure = replace(_curve(of, rest, used, impedance), summary=summary)
     if summary == "bandwidth":
-        return replace(measure, width=_width(entry, measure.whole))
+        measure = facing(measure.whole, 1 if entry.below else -1)
+        return replace(measure, summary=summary, width=_width(entry, measure))
     if isinstance(measure.derivation, Phase):
         return replace(measure, derivation=replace(measure.derivation, centre=None))
     ports = s_ports(measure.curve.name)

@@ -32,7 +32,7 @@ def build_objectives(
                 )
             verb = key[0] == "minimize"
             objective = build_objective(
-                entry, 1 if verb else -1, study.space.symbols, study.simulator.kind, impedance
+                entry, 1 if verb else -1, study.space.symbols, study.simulator.source, impedance
             )
             if any(_subject(objective) == _subject(other) for other in found.values()):
                 raise InputError("this is an objective twice. Remove one of the two.")

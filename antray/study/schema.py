@@ -20,6 +20,7 @@ from antray.core import Frequency, Number, Settings, Space
 from antray.core.algorithm import DEFAULT_BUDGET
 from antray.core.settings import Lowercase
 from antray.errors import Key
+from antray.study.angles import Phi, Theta
 from antray.study.goal_keys import Bands, Bound, Excitations, Level, Pairs, TwoPorts
 from antray.study.variables import Variables
 
@@ -39,9 +40,9 @@ class MeasureEntry(Settings):
 
     response: Annotated[str, Lowercase] | None = None
     """s11 or any sij, a mixed-mode term such as sdd11, vswr, resistance, reactance, phase,
-    group_delay, active_reflection, active_vswr, ecc, gain, realized_gain, front_to_back, beamwidth,
-    sidelobe, efficiency, total_efficiency, axial_ratio, resonances, ripple, bandwidth, or a curve
-    that the simulator names."""
+    group_delay, active_reflection, active_vswr, ecc, gain, realized_gain, directivity,
+    front_to_back, beamwidth, sidelobe, efficiency, total_efficiency, axial_ratio, resonances,
+    ripple, bandwidth, or a curve that the simulator names."""
     formula: str | None = None
     """In place of a response: a formula of responses and variables, such as db(s11 - s21)."""
     name: str | None = Field(None, min_length=1, max_length=60)
@@ -57,6 +58,12 @@ class MeasureEntry(Settings):
     excitations: Excitations | None = None
     """An active match: lists of incident waves, one for each port, such as [[1, 1], [1, 1@90]]."""
     polarisation: Annotated[Literal["theta", "phi", "rhcp", "lhcp"], Lowercase] | None = None
+    theta: Theta | None = None
+    """Degrees from the z axis, one or [from, to]: the worst direction of this sector counts."""
+    phi: Phi | None = None
+    """Degrees from the x axis towards the y axis, one or [from, to]."""
+    relative: bool | None = None
+    """Whether a gain counts from the total gain at boresight, or else at the peak."""
     plane: Annotated[Literal["azimuth", "elevation"], Lowercase] | None = None
     """The cut through boresight for beamwidth and sidelobe."""
     of: Annotated[str, Lowercase] | None = None
@@ -156,6 +163,13 @@ class SimulatorEntry(Settings):
     model_config = ConfigDict(extra="allow")
     kind: Annotated[str, Lowercase]
     low_fidelity: LowFidelityEntry | None = None
+
+    @property
+    def source(self) -> str:
+        """The kind; or ``pattern`` where the keys of a program or a function show it gives one."""
+        keys = {name.lower(): value for name, value in (self.model_extra or {}).items()}
+        shown = keys.get("boresight") or re.search(r"(?i)\.ff[eds]\b", str(keys.get("read")))
+        return "pattern" if shown and self.kind in ("command", "python") else self.kind
 
 
 class StudyEntry(Settings):

@@ -13,10 +13,11 @@ import numpy as np
 from antray.core import Expression, Goal, Measure, Objective, s_ports
 from antray.core.derived import Mask, Phase, mask_at
 from antray.core.ports import Reference
-from antray.core.quantities import OWN, QUANTITIES, S_PARAMETER, quantity_of
+from antray.core.quantities import OWN, QUANTITIES, RELATIVE_LEVEL, S_PARAMETER, quantity_of
 from antray.core.response import FREQUENCY_TOLERANCE
 from antray.core.units import format_band, format_value
 from antray.errors import InputError
+from antray.study.angles import facing
 from antray.study.goal_keys import Limit, Slope
 from antray.study.measures import build_measure, check_unit, level
 from antray.study.schema import GoalEntry, ObjectiveEntry, StudyEntry
@@ -35,7 +36,7 @@ def build_goals(
 ) -> list[tuple[int, Goal]]:
     """One goal per limit, each with the index of its entry. Errors carry that index as key.
 
-    ``simulator`` is its kind. What only ``check_targets`` refuses is read as it always was.
+    ``simulator`` is its source. What only ``check_targets`` refuses is read as it always was.
     """
     found: list[tuple[int, Goal]] = []
     for index, entry in enumerate(entries):
@@ -68,7 +69,7 @@ def build_objective(
     measure = build_measure(entry, variables, impedance)
     if _counts_down(measure) and simulator not in _RELAYS:
         sign = -1  # whichever verb is written, it is low sidelobes that are wanted
-    return Objective(measure, sign, entry.over)
+    return Objective(facing(measure, sign), sign, entry.over)
 
 
 def check_targets(study: StudyEntry, variables: Collection[str] = ()) -> None:
@@ -77,10 +78,10 @@ def check_targets(study: StudyEntry, variables: Collection[str] = ()) -> None:
         try:
             measure = _fitted(build_measure(entry, variables), entry)
             for key, limit in _written(entry):
-                check_unit(limit, measure.quantity, measure.name, key)
+                check_unit(limit, measure.quantity, measure.short_name, key)
             if entry.depth:
                 check_unit(entry.depth, S_PARAMETER, "depth", "depth")
-            if _counts_down(measure) and study.simulator.kind not in _RELAYS:
+            if _counts_down(measure) and study.simulator.source not in _RELAYS:
                 _check_sidelobe(entry)
         except InputError as error:
             raise InputError(error.message, key=("goals", index, *error.key)) from None
@@ -166,14 +167,19 @@ def _goals(entry: GoalEntry, measure: Measure, simulator: str) -> list[Goal]:
     if _counts_down(measure) and high and _highest(high) < 0:
         # "At most -15 dB" is at least 15 dB below the main lobe.
         low, high = (mask and tuple((f, -y) for f, y in mask) for mask in (high, low))
-        measure = replace(measure, unsigned=simulator in _RELAYS)
+        measure = replace(measure, unsigned=simulator in (*_RELAYS, "pattern"))
     if isinstance(phase := measure.derivation, Phase) and phase.centre:
         measure = replace(measure, derivation=replace(phase, centre=_centre(low, high)))
-    stem = re.sub(r"[^\w.]+", "_", entry.name or measure.name)[:100].strip(".").replace("..", "_")
+    stem = (
+        re.sub(r"[^\w.]+", "_", entry.name or measure.short_name)[:100]
+        .strip(".")
+        .replace("..", "_")
+    )
     goals = []
     for word, mask in (("min", low), ("max", high)):
         if mask:
-            goal = Goal(f"{stem}_{word}", measure, mask[0][1], 1 if word == "max" else -1)
+            sign: Literal[1, -1] = 1 if word == "max" else -1
+            goal = Goal(f"{stem}_{word}", facing(measure, sign), mask[0][1], sign)
             goal = goal.with_mask(*np.array(mask).T) if len(mask) > 1 else goal
             per = _per(goal, entry)
             goals.append(replace(goal, weight=entry.weight / per, per=per))
@@ -250,6 +256,11 @@ def _check_limits(low: Mask, high: Mask, measure: Measure) -> None:
         raise InputError(
             f"{response} is in dB and never above 0, so every design meets this. "
             f"Write 'max: {-_highest(high):g}'.",
+            key=("max",),
+        )
+    if measure.quantity is RELATIVE_LEVEL and high and not low and _highest(high) > _DWARFED:
+        raise InputError(
+            f"a relative gain is negative below the main beam. Write 'max: {-_highest(high):g}'.",
             key=("max",),
         )
     if response == "vswr" and any(y < 1 for _, y in high):

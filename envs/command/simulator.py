@@ -31,6 +31,8 @@ from antray.core.settings import listed
 from antray.errors import NodeError
 from envs.command import model
 from envs.command.placeholders import fill, formats_in, names_in, step_of, written
+from envs.far_field.pattern import Boresight
+from envs.far_field.responses import Wanted
 from envs.python_imports import imported_files, python_essence
 from envs.readers import ResultFile, read_results
 
@@ -82,7 +84,9 @@ class CommandSettings(SimulatorSettings):
     template: Names = ()
     """Text files that are copied with their {NAME} filled in, less a last .template or .tmpl."""
     read: Annotated[tuple[ResultFile, ...], BeforeValidator(listed), Field(min_length=1)]
-    """The Touchstone files and tables that the program writes into its work folder."""
+    """The Touchstone files, tables and far-field files that the program writes into its folder."""
+    boresight: Boresight | None = None
+    """Where a pattern's far-field responses are taken. Without it: at the pattern's peak."""
 
 
 class CommandSimulator(Simulator):
@@ -91,6 +95,7 @@ class CommandSimulator(Simulator):
     settings_type = CommandSettings
     starts_programs = True
     takes_text = True
+    knows_sectors = True
     settings: CommandSettings
 
     def __init__(self, settings: SimulatorSettings, setup: Setup) -> None:
@@ -120,11 +125,12 @@ class CommandSimulator(Simulator):
         program = self._program(folder)
         started = self._lay_out(design, values, folder)
         _run([program, *(fill(argument, values) for argument in self._arguments)], folder)
-        for entry in self.settings.read:
-            path = entry.find(folder)
+        for path in (path for entry in self.settings.read for path in entry.matches(folder)):
             if path.stat().st_mtime < started - _CLOCK_SLACK_SECONDS:
                 raise SimulationError(f"'{path.name}' is an old file, not written by this run")
-        response = read_results(self.settings.read, folder, self.settings.impedance)
+        response = read_results(
+            self.settings.read, folder, self.settings.impedance, far_field=Wanted.of(self)
+        )
         return replace(response, warnings=(*response.warnings, *self._roundings(design)))
 
     def step(self, variable: Variable) -> float | None:

@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from antray.core import Array, Curve, Settings
+from antray.core import Array, Curve, InputError, Settings
+from antray.core.sector import Sector
 from antray.core.settings import quantity
+from antray.core.units import format_band
+from envs.far_field.extremes import with_tops
 
 LIGHT_SPEED = 299_792_458.0
 DEFAULT_PLANE = "azimuth"
 #: The axial ratio of linear polarisation and the level of a lobe that does not exist, in dB.
 CEILING_DB = 60.0
+#: The responses that are a pattern's level, and differ only in the power that it is set against.
+LEVELS = ("gain", "realized_gain", "directivity")
 
 #: r times E in volts, times this, is the root of the gain for 1 W.
 PER_VOLT = math.sqrt(2 * math.pi / 376.730313)
@@ -52,7 +59,10 @@ class Boresight(Settings):
 
 
 class Cut(NamedTuple):
-    """Total gain in dBi at even steps round a full circle, and the sample nearest boresight."""
+    """Total gain in dBi at even steps round a full circle, and the sample nearest boresight.
+
+    A sample is NaN where it is not known, and so is a result that would need it.
+    """
 
     gain_dbi: Array
     start: int
@@ -66,11 +76,13 @@ class Cut(NamedTuple):
         """The width of the main lobe 3 dB below its top; 360 if it never falls that far."""
         gain = self._from_main_lobe()
         power = 10 ** ((gain - _lobe_top(gain, 0) + 3) / 10)  # nearly straight where it passes 1
-        if power.min() >= 1:
-            return 360.0
+        if not np.any(power < 1):
+            return math.nan if np.isnan(power).any() else 360.0
         width = 0.0
         for side in (power, np.roll(power[::-1], 1)):
             last = int(np.argmax(side < 1)) - 1
+            if np.isnan(side[: last + 1]).any():
+                return math.nan
             at_horizon = side[last + 1] < 1e-6
             width += last + (0 if at_horizon else (side[last] - 1) / (side[last] - side[last + 1]))
         return float(width * self.step)
@@ -78,6 +90,8 @@ class Cut(NamedTuple):
     def sidelobe(self) -> float:
         """How many dB the highest other lobe, the back lobe included, lies below the main one."""
         gain = self._from_main_lobe()
+        if np.isnan(gain).any():
+            return math.nan
         if np.ptp(gain) < 1e-6:
             return CEILING_DB
         lobes = np.flatnonzero((gain > np.roll(gain, 1)) & (gain >= np.roll(gain, -1)))
@@ -86,11 +100,11 @@ class Cut(NamedTuple):
 
     def _from_main_lobe(self) -> Array:
         """The gain, rotated to begin at the top of the lobe that boresight lies in."""
-        gain, top = self.gain_dbi, self.start
+        gain, top = np.nan_to_num(self.gain_dbi, nan=-np.inf), self.start
         while True:
             higher = max((top - 1) % len(gain), (top + 1) % len(gain), key=gain.__getitem__)
             if gain[higher] <= gain[top]:
-                return np.roll(gain, -top)
+                return np.roll(self.gain_dbi, -top)
             top = higher
 
 
@@ -100,6 +114,7 @@ class Pattern(ABC):
     def __init__(self, boresight: Direction | None, grounded: bool) -> None:
         self._boresight, self._grounded = boresight, grounded
         self._cuts: dict[str, Cut] = {}
+        self._cells: dict[tuple[str | None, Sector], Array] = {}
 
     @abstractmethod
     def _field(self, theta: Array, phi: Array) -> Array:
@@ -113,26 +128,51 @@ class Pattern(ABC):
         """A divisor of 90 degrees that samples the narrowest lobe this often; in phi for 2 axes."""
 
     def value(self, curve: Curve) -> float:
-        """A gain, the front-to-back ratio, the axial ratio, a beamwidth or a sidelobe level."""
-        if curve.response == "gain" and curve.polarisation and self._boresight is None:
+        """A level, the front-to-back ratio, the axial ratio, a beamwidth or a sidelobe level.
+
+        Any level is the pattern's own. The value is NaN if it needs a direction that is not known.
+        """
+        part = polarisation_of(curve)
+        if sector := curve.sector:
+            level = self.worst(part, sector) if sector.theta else _level(self._ahead, part)
+            return float(level - (self.main_level if sector.relative else 0))
+        if curve.response in LEVELS and curve.polarisation and self._boresight is None:
             return self._peak(curve.polarisation)[0]
-        if curve.response == "gain":
-            return float(gain_dbi(self._ahead, curve.polarisation))
+        if curve.response in (*LEVELS, "axial_ratio"):
+            return float(_level(self._ahead, part))
         if curve.response == "front_to_back":
             theta, phi = self.direction
             behind = self._towards(theta if self._grounded else 180 - theta, phi + 180)
-            return float(gain_dbi(self._ahead) - gain_dbi(behind))
-        if curve.response == "axial_ratio":
-            right, left = (abs(np.dot(_COMPONENTS[hand], self._ahead)) for hand in ("rhcp", "lhcp"))
-            minor = abs(right - left)
-            return min(CEILING_DB, 20 * math.log10((right + left) / minor)) if minor else CEILING_DB
+            return self.main_level - float(gain_dbi(behind))
         cut = self.cut(curve.plane or DEFAULT_PLANE)
         return cut.beamwidth() if curve.response == "beamwidth" else cut.sidelobe()
+
+    def of_gain(self, curves: Sequence[Curve], efficiency: Callable[[], float]) -> dict[str, float]:
+        """Any far-field curves by name, where the pattern is the gain."""
+        needed = any(curve.response in ("efficiency", "directivity") for curve in curves)
+        share = efficiency() if needed else 1.0
+        losses = {"directivity": -10 * math.log10(max(share, _LEAST_GAIN))}
+        return {
+            c.name: share
+            if c.response == "efficiency"
+            else self.value(c) + losses.get(c.response, 0)
+            for c in curves
+        }
 
     @cached_property
     def direction(self) -> Direction:
         """Boresight, or else the direction of the highest total gain."""
         return self._boresight or self._peak(None)[1]
+
+    @property
+    def main_level(self) -> float:
+        """The total gain at boresight, or else at the peak."""
+        return float(gain_dbi(self._ahead))
+
+    @property
+    def sphere_step(self) -> float:
+        """A step in degrees at which sums over the sphere are exact enough."""
+        return self._step(3, 5.0)
 
     def cut(self, plane: str, coarsest: float = 3.0) -> Cut:
         """The ``azimuth`` cut over phi, or the ``elevation`` cut over theta, through boresight.
@@ -141,7 +181,7 @@ class Pattern(ABC):
         """
         if plane not in self._cuts:
             theta, phi = self.direction
-            step = self._step(8, coarsest)
+            step = min(self._step(8, coarsest), self._step(8, coarsest, axes=2))
             angles = np.arange(round(360 / step)) * step
             if plane == "azimuth" and NEAR_AXIS < theta < 180 - NEAR_AXIS:
                 gain, start = gain_dbi(self._field(np.array([theta]), angles))[0], phi
@@ -150,13 +190,52 @@ class Pattern(ABC):
             self._cuts[plane] = Cut(gain, round(start / step) % len(angles))
         return self._cuts[plane]
 
+    def drawn(self, what: str, frequency_hz: float) -> dict[str, Array]:
+        """Both cuts in whole degrees, by their titles; none of which only a point is known."""
+        cuts, degrees = {}, np.arange(360)
+        for plane in ("azimuth", "elevation"):
+            cut = self.cut(plane, coarsest=1.0)
+            level = cut.gain_dbi[np.rint(degrees / cut.step).astype(int) % len(cut.gain_dbi)]
+            if np.any(np.isfinite(level) & np.isfinite(np.roll(level, 1))):
+                where = format_band(frequency_hz, frequency_hz)
+                cuts[f"{plane.capitalize()}: {what} at {where}"] = level
+        return cuts
+
+    def on_sphere(self, step: float, phi: Array | None = None) -> Array:
+        """The field all round, weighted so that its squares sum to the mean gain."""
+        theta = np.arange(step / 2, 90 if self._grounded else 180, step)
+        phi = np.arange(round(360 / step)) * step if phi is None else phi
+        rings = np.sin(np.radians(theta)) * math.sin(math.radians(step / 2)) / len(phi)
+        return np.asarray(self._field(theta, phi) * np.sqrt(rings)[:, None])
+
     def radiated_fraction(self) -> float:
         """The gain averaged over the sphere: the share of the power that reaches the far field."""
-        step = self._step(3, 5.0)
-        theta = np.arange(step / 2, 90 if self._grounded else 180, step)
-        gain = np.sum(np.abs(self._field(theta, self._round_the_axis())) ** 2, axis=0)
-        rings = np.sin(np.radians(theta)) * math.sin(math.radians(step / 2))
-        return float(gain.mean(axis=1) @ rings)
+        return float(np.sum(np.abs(self.on_sphere(self.sphere_step, self._round_the_axis())) ** 2))
+
+    def worst(self, part: str | None, cell: Sector) -> float:
+        """The worst value in one cell of a sector. All its cells are found at once."""
+        key = part, replace(cell, cell=None, relative=False)
+        if key not in self._cells:
+            self._cells[key] = self._worst_of_cells(*key)
+        return float(self._cells[key][(cell.cell or 1) - 1])
+
+    def _worst_of_cells(self, part: str | None, sector: Sector) -> Array:
+        assert sector.theta and sector.phi
+        ranges = [above_ground(sector) if self._grounded else sector.theta, sector.phi]
+        coarsest = 2.0 if 0 in map(np.ptp, ranges) else 5.0
+        axes, blocks = [], []
+        for (low, high), count, dimensions in zip(ranges, sector.shape, (3, 2), strict=True):
+            steps = math.ceil((high - low) / count / self._step(6, coarsest, dimensions) - 1e-9)
+            axes.append(np.linspace(low, high, count * steps + 1))
+            blocks.append([slice(i * steps, (i + 1) * steps + 1) for i in range(count)])
+
+        def badness(theta: Array, phi: Array) -> Array:
+            return sector.sign * _level(self._field(theta, phi), part)
+
+        # A lobe's top is close to a sample. A null, or a streak of linear polarisation, is not.
+        is_lobe = sector.sign > 0 and part != "axial_ratio"
+        values = with_tops(badness, axes[0], axes[1], 1.0 if is_lobe else math.inf)[0]
+        return sector.sign * np.array([values[a, b].max() for a in blocks[0] for b in blocks[1]])
 
     @cached_property
     def _ahead(self) -> Array:
@@ -221,13 +300,49 @@ class Pattern(ABC):
         return float(gain[row, column]), (theta, phi % 360)
 
 
+def polarisation_of(curve: Curve) -> str | None:
+    """What the curve reads besides the total gain: a polarisation, or ``axial_ratio``."""
+    return "axial_ratio" if curve.response == "axial_ratio" else curve.polarisation
+
+
+def is_aimed(curve: Curve) -> bool:
+    """Whether the curve reads boresight or the peak, as a sector of absolute levels does not."""
+    return curve.sector is None or curve.sector.relative
+
+
+def above_ground(sector: Sector) -> tuple[float, float]:
+    """The sector's range of theta, as far as it lies above the horizon."""
+    low, high = sector.theta or (0, 0)
+    if low > 90 or high < -90:
+        raise InputError(
+            f"the goal {sector.label} lies below the horizon, where the ground leaves no far "
+            "field. Theta counts down from the zenith: keep it within 90."
+        )
+    return max(low, -90), min(high, 90)
+
+
+def envelope_correlation(first: Array, second: Array) -> float:
+    """Of two fields from ``Pattern.on_sphere``, where waves arrive from all sides alike."""
+    shared = abs(np.vdot(first, second)) ** 2
+    return float(shared / (np.vdot(first, first).real * np.vdot(second, second).real))
+
+
 def gain_dbi(field: Array, polarisation: str | None = None) -> Array:
+    """The level of a field ``(2, ...)``, or of one of its polarisations."""
     if polarisation is None:
         gain = np.abs(field[0]) ** 2 + np.abs(field[1]) ** 2
     else:
         along_theta, along_phi = _COMPONENTS[polarisation]
         gain = np.abs(along_theta * field[0] + along_phi * field[1]) ** 2
     return np.asarray(10 * np.log10(np.maximum(gain, _LEAST_GAIN)))
+
+
+def _level(field: Array, part: str | None) -> Array:
+    if part != "axial_ratio":
+        return gain_dbi(field, part)
+    right, left = (np.abs(np.tensordot(_COMPONENTS[hand], field, 1)) for hand in ("rhcp", "lhcp"))
+    minor = np.abs(right - left) / np.maximum(right + left, 1e-300)
+    return np.asarray(-20 * np.log10(np.maximum(minor, 10 ** (-CEILING_DB / 20))))
 
 
 def _lobe_top(gain: Array, index: int) -> float:

@@ -8,6 +8,7 @@ from pathlib import Path
 from antray.core import Curve, Design, SimulationError
 from antray.core.quantities import FAR_FIELD
 from antray.errors import InputError, suggest
+from envs.far_field.pattern import above_ground, is_aimed
 from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError
 from envs.nec.deck import Deck, blaming
 from envs.nec.formula import folded
@@ -85,10 +86,18 @@ def check_frequencies(deck: Deck, settings: NecSettings) -> None:
 
 
 def check_boresight(ground: Ground | None, settings: NecSettings, curves: Sequence[Curve]) -> None:
-    """Refuse a boresight in which the ground leaves nothing to measure."""
-    if ground is None or settings.boresight is None:
+    """Refuse a boresight or a sector in which the ground leaves nothing to measure."""
+    if ground is None:
         return
-    theta, asked = settings.boresight.theta, {curve.response for curve in curves}
+    for sector in (curve.sector for curve in curves if curve.sector and curve.sector.theta):
+        if max(map(abs, above_ground(sector))) == 90 and sector.sign < 0 and not ground.lossless:
+            raise InputError(
+                f"over this deck's ground there is no far field at the horizon, so no design has "
+                f"any gain {sector.label}. End the sector above it, at theta 85 say."
+            )
+    if settings.boresight is None:
+        return
+    theta, asked = settings.boresight.theta, {c.response for c in curves if is_aimed(c)}
     aimed = asked & set(FAR_FIELD) - {"efficiency"}
     if theta > 90 or (theta == 90 and aimed and not ground.lossless):
         raise InputError(

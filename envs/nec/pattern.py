@@ -27,17 +27,29 @@ class NecPattern(Pattern):
         return self._scale * self._engine.field(theta, phi)
 
     def _step(self, per_lobe: int, coarsest: float, axes: int = 3) -> float:
-        size = np.linalg.norm(self._extent[:axes])
-        samples = max(90 / coarsest, per_lobe * size * math.pi / 2)
-        return 90 / math.ceil(min(samples, 45 * per_lobe))
+        return _lobe_step(self._extent[:axes], per_lobe, coarsest)
 
     @cached_property
     def _extent(self) -> Array:
         """The size in wavelengths of what radiates. Decks put the ends of feed lines far away."""
         structure = self._engine.model.structure
         moments = np.abs(self._engine.segment_currents()) * structure.lengths
-        points = structure.ends[moments >= 1e-3 * moments.max()].reshape(-1, 3)
-        extent = np.ptp(points, axis=0)
-        if self._grounded:
-            extent[2] = 2 * points[:, 2].max()  # with the image
-        return np.asarray(extent * self._engine.frequency_hz / LIGHT_SPEED)
+        return _wavelengths(self._engine, structure.ends[moments >= 1e-3 * moments.max()])
+
+
+def common_step(engine: Engine) -> float:
+    """A step in degrees at which the fields of any two drives can be compared over the sphere."""
+    return _lobe_step(_wavelengths(engine, engine.model.structure.ends), 2, 5.0)
+
+
+def _wavelengths(engine: Engine, ends: Array) -> Array:
+    points = ends.reshape(-1, 3)
+    extent = np.ptp(points, axis=0)
+    if engine.model.ground is not None:
+        extent[2] = 2 * points[:, 2].max()  # with the image
+    return np.asarray(extent * engine.frequency_hz / LIGHT_SPEED)
+
+
+def _lobe_step(extent: Array, per_lobe: int, coarsest: float) -> float:
+    samples = max(90 / coarsest, per_lobe * float(np.linalg.norm(extent)) * math.pi / 2)
+    return 90 / math.ceil(min(samples, 45 * per_lobe))

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, Curve, Response, s_name
-from envs.far_field.pattern import Direction, Pattern
+from envs.far_field.pattern import Direction, Pattern, envelope_correlation
 from envs.nec.engine import Engine
 from envs.nec.model import Antenna, Load
-from envs.nec.pattern import NecPattern
+from envs.nec.pattern import NecPattern, common_step
 
 _PERMEABILITY = 4e-7 * math.pi
 
@@ -86,11 +86,15 @@ def _solve_at(engine: Engine, request: Request, frequency_hz: float) -> dict[str
     identity, scaled = np.eye(len(admittance)), request.impedance * admittance
     scattering = np.linalg.solve(identity + scaled, identity - scaled)
     row: dict[str, Any] = {s_name(i + 1, j + 1): s for (i, j), s in np.ndenumerate(scattering)}
-    for port in sorted({curve.port for curve in request.curves}):
+    pairs = {curve.name: curve.ports for curve in request.curves if curve.ports}
+    fields = {}
+    for port in sorted({port for curve in request.curves for port in curve.ports or [curve.port]}):
         drive = drive_port(engine, admittance, port, request.impedance)
-        curves = [curve for curve in request.curves if curve.port == port]
+        curves = [curve for curve in request.curves if curve.port == port and not curve.ports]
         row |= _far_field(engine, drive, curves, request.boresight)
-    return row
+        if any(port in pair for pair in pairs.values()):
+            fields[port] = NecPattern(engine, drive.power, None).on_sphere(common_step(engine))
+    return row | {k: envelope_correlation(fields[i], fields[j]) for k, (i, j) in pairs.items()}
 
 
 def _reflection(drive: Drive, impedance: float) -> complex:
@@ -111,12 +115,7 @@ def _far_field(
     if not curves:
         return {}
     pattern = NecPattern(engine, drive.power, boresight)
-    return {
-        curve.name: _efficiency(engine, drive, pattern)
-        if curve.response == "efficiency"
-        else pattern.value(curve)
-        for curve in curves
-    }
+    return pattern.of_gain(curves, lambda: _efficiency(engine, drive, pattern))
 
 
 def _efficiency(engine: Engine, drive: Drive, pattern: Pattern) -> float:

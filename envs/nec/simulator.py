@@ -44,6 +44,7 @@ class NecSimulator(Simulator):
     """Solves a NEC-2 deck in the 4nec2 dialect, whose ``SY`` symbols are the study's variables."""
 
     settings_type = NecSettings
+    knows_sectors = True
     settings: NecSettings
 
     def __init__(self, settings: NecSettings, setup: Setup) -> None:
@@ -125,6 +126,7 @@ class NecSimulator(Simulator):
         """What the goals read; and what a boresight makes nearly free, for later goals."""
         ports = range(1, self.settings.port_count + 1)
         curves = [c for c in self.setup.curves if c.response in FAR_FIELD and c.port in ports]
+        curves += [c for c in self.setup.curves if c.ports and set(c.ports) <= set(ports)]
         if aim := self.settings.boresight:
             curves += [Curve("gain", port) for port in ports]
             if aim.theta > 0 or not grounded:

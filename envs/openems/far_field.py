@@ -8,11 +8,16 @@ import numpy as np
 
 from antray.core import Array, Curve
 from antray.core.quantities import quantity_of
-from envs.far_field.pattern import DEFAULT_PLANE, NEAR_AXIS, Direction, Pattern, gain_dbi
+from antray.core.sector import Sector
+from envs.far_field.pattern import DEFAULT_PLANE, NEAR_AXIS, Direction, Pattern, gain_dbi, is_aimed
+from envs.far_field.sampled import SampledPattern
 
 Grid = tuple[list[float], list[float]]  #: thetas and phis
 
 _CUT_STEP, _SPHERE_STEP = 2.0, 5.0
+#: A grid whose name starts so gives only its ends. The job fills it, by the antenna's size.
+_RANGE = "range"
+_WHOLE = Sector((0, 180), (0, 360))
 
 
 def grids_for(curves: Iterable[Curve], boresight: Direction | None) -> dict[str, Grid]:
@@ -21,6 +26,10 @@ def grids_for(curves: Iterable[Curve], boresight: Direction | None) -> dict[str,
     circle, phis = np.arange(0, 360, _CUT_STEP).tolist(), np.arange(0, 360, _SPHERE_STEP)
     grids = {}
     for curve in curves:
+        if (sector := _WHOLE if curve.ports else curve.sector) and sector.theta and sector.phi:
+            grids[_range_name(sector)] = list(sector.theta), list(sector.phi)
+        if curve.ports or not is_aimed(curve):
+            continue
         if quantity_of(curve.name).cut:
             plane = curve.plane or DEFAULT_PLANE
             cone = plane == "azimuth" and NEAR_AXIS < theta < 180 - NEAR_AXIS
@@ -34,6 +43,10 @@ def grids_for(curves: Iterable[Curve], boresight: Direction | None) -> dict[str,
     return grids
 
 
+def _range_name(sector: Sector) -> str:
+    return f"{_RANGE}.{Sector(sector.theta, sector.phi).name}"
+
+
 class GridPattern(Pattern):
     """One frequency's ``fields``, each ``(2, T, P)`` on the grid of its name."""
 
@@ -41,6 +54,19 @@ class GridPattern(Pattern):
                  boresight: Direction | None, grounded: bool) -> None:  # fmt: skip
         super().__init__(boresight, grounded)
         self._grids, self._fields = grids, fields
+        self.ranges = {
+            name: SampledPattern(np.array(theta), np.array(phi), fields[name], boresight, grounded)
+            for name, (theta, phi) in grids.items()
+            if name.startswith(_RANGE)
+        }
+
+    def all_round(self) -> Array:
+        """The field for ``envelope_correlation``."""
+        whole = self.ranges[_range_name(_WHOLE)]
+        return whole.on_sphere(whole.sphere_step)
+
+    def worst(self, part: str | None, cell: Sector) -> float:
+        return self.ranges[_range_name(cell)].worst(part, cell)
 
     def _field(self, theta: Array, phi: Array) -> Array:
         for name, grid in self._grids.items():

@@ -6,7 +6,7 @@ import ast
 import json
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,6 @@ from antray.core import (
     Design,
     InputError,
     Picture,
-    Refinement,
     Response,
     Setup,
     SimulationError,
@@ -28,11 +27,11 @@ from antray.core import (
     s_ports,
 )
 from antray.core.quantities import FAR_FIELD, quantity_of
-from antray.core.refinement import finer_sweeps, longer
 from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
 from antray.core.units import format_band
 from antray.errors import NodeError, suggest
-from envs.far_field.pattern import PER_VOLT
+from envs.far_field.pattern import PER_VOLT, Direction, envelope_correlation
+from envs.far_field.responses import MAX_SAMPLES
 from envs.openems.far_field import GridPattern, grids_for
 from envs.openems.interpreter import INSTALL, environment, find_interpreter
 from envs.openems.ports import Signals
@@ -52,12 +51,13 @@ class OpenEMSSimulator(Simulator):
     settings_type = OpenEMSSettings
     starts_programs = True
     takes_text = True
+    knows_sectors = True
     settings: OpenEMSSettings
 
     def __init__(self, settings: OpenEMSSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         self._model = setup.folder / settings.model
-        self._far = [curve for curve in setup.curves if curve.response in FAR_FIELD]
+        self._far = [curve for curve in setup.curves if curve.response in FAR_FIELD or curve.ports]
         self._grid = with_frequencies(settings.grid, setup.band_ends)
         far_hz = settings.far_field_hz
         ends = [end for end in setup.band_ends if far_hz[0] < end < far_hz[-1]]
@@ -79,8 +79,8 @@ class OpenEMSSimulator(Simulator):
 
     def simulate(self, design: Design, folder: Path) -> Response:
         settings = self.settings
-        ports = sorted({curve.port for curve in self._far})
-        wanted = {port: [curve for curve in self._far if curve.port == port] for port in ports}
+        ports = sorted({port for curve in self._far for port in curve.ports or [curve.port]})
+        wanted = {port: [c for c in self._far if port in (c.ports or [c.port])] for port in ports}
         aim = settings.boresight.direction if settings.boresight else None
         grids = {port: grids_for(wanted[port], aim) for port in ports}
         arrays = self._run(design, folder, far_field=grids)
@@ -89,31 +89,23 @@ class OpenEMSSimulator(Simulator):
         matrix = signals.s_matrix(self._grid)
         _check_passive(np.abs(matrix).max(axis=(1, 2)), self._grid)
         curves = {s_name(i + 1, j + 1): matrix[:, i, j] for i, j in np.ndindex(matrix.shape[1:])}
-        grounded = bool(arrays["grounded"])
+        patterns, radiated, warnings = {}, {}, []
         for port in ports:
-            fields, efficiency = self._radiation(signals, port, self._far_hz)
-            patterns = [GridPattern(grids[port], at, aim, grounded) for at in fields]
-            radiated = {Curve("efficiency", port).name: efficiency} | {
-                curve.name: np.array([pattern.value(curve) for pattern in patterns])
-                for curve in wanted[port]
-                if curve.response != "efficiency"
-            }
-            curves |= Response(self._far_hz, radiated).at(self._grid).curves
-        return Response(self._grid, curves)
-
-    def refined(self, level: int = 1, bands: Sequence[tuple[float, float]] = ()) -> Refinement:
-        """Cells of a half, and then a third, of the size. A quarter would cost 256 simulations."""
-        settings, factor = self.settings, level + 1
-        changes: dict[str, Any] = {"frequencies": finer_sweeps(settings.frequencies, bands)}
-        if self._far:
-            own = settings.far_field or settings.frequencies
-            changes["far_field"] = finer_sweeps(own, bands, MAX_FAR_FIELD_FREQUENCIES)
-        if now := _refine_option(self._source, settings.options):
-            changes["options"] = settings.options | {"refine": now * factor}
-        else:
-            changes["refine"] = settings.refine * factor
-        cost = factor**4  # three axes, and the time step
-        return Refinement(changes | longer(settings, cost), cost)
+            patterns[port], efficiency = self._radiation(signals, port, aim)
+            own = [Curve("efficiency", port), *(c for c in wanted[port] if not c.ports)]
+            rows = [
+                p.of_gain(own, share.item)
+                for p, share in zip(patterns[port], efficiency, strict=True)
+            ]
+            radiated |= {name: np.array([row[name] for row in rows]) for name in rows[0]}
+            if any(one.is_coarse for pattern in patterns[port] for one in pattern.ranges.values()):
+                warnings = ["The pattern is too coarse to show every lobe. Narrow the sector."]
+        for curve in self._far:
+            if curve.ports:
+                fields = ((p.all_round() for p in patterns[port]) for port in curve.ports)
+                radiated[curve.name] = np.array(list(map(envelope_correlation, *fields)))
+        curves |= Response(self._far_hz, radiated).at(self._grid).curves
+        return Response(self._grid, curves, tuple(warnings))
 
     def picture(self, design: Design, folder: Path) -> Picture:
         """The metal's outline. A pattern would cost another simulation, so there is none."""
@@ -167,7 +159,9 @@ class OpenEMSSimulator(Simulator):
                 )
 
     def _ports_needed(self) -> int:
-        numbers = (s_ports(curve.response) or (curve.port,) for curve in self.setup.curves)
+        numbers = (
+            s_ports(curve.response) or curve.ports or (curve.port,) for curve in self.setup.curves
+        )
         return max((max(pair) for pair in numbers), default=1)
 
     def _run(
@@ -192,6 +186,7 @@ class OpenEMSSimulator(Simulator):
             "ports_needed": self._ports_needed(),
             "far_field": {},
             "far_field_hz": self._far_hz.tolist(),
+            "most_samples": MAX_SAMPLES,
             "solve": True,
         }
         (folder / "job.json").write_text(json.dumps(job | changes), encoding="utf-8")
@@ -238,9 +233,10 @@ class OpenEMSSimulator(Simulator):
         return SimulationError(place + fault["message"])
 
     def _radiation(
-        self, signals: Signals, port: int, frequency_hz: Array
-    ) -> tuple[list[dict[str, Array]], Array]:
-        """One driven port's fields by frequency and grid, and its radiation efficiency."""
+        self, signals: Signals, port: int, boresight: Direction | None
+    ) -> tuple[list[GridPattern], Array]:
+        """One driven port's pattern at each far-field frequency, and its radiation efficiency."""
+        arrays, frequency_hz = signals.arrays, self._far_hz
         accepted = signals.accepted_power(frequency_hz, port)
         radiated = signals.arrays[f"radiated_{port}"]
         # Where nearly all is reflected, the accepted power is a small difference of large numbers,
@@ -250,24 +246,20 @@ class OpenEMSSimulator(Simulator):
             where = frequency_hz[~(radiated > 0)]
             raise SimulationError(f"no power is radiated at {format_band(where[0], where[-1])}")
         prefix = f"field_{port}_"
-        own = {k.removeprefix(prefix): v for k, v in signals.arrays.items() if k.startswith(prefix)}
-        scales = enumerate(PER_VOLT / np.sqrt(accepted))
-        fields = [{name: field[:, f] * scale for name, field in own.items()} for f, scale in scales]
-        return fields, radiated / accepted
-
-
-def _refine_option(source: str, options: Mapping[str, Any]) -> int | None:
-    """The whole number that the model reads as ``refine`` from its options, if it reads one."""
-    for node in ast.walk(ast.parse(source)):
-        match node:
-            case ast.Call(ast.Attribute(attr="get"), [ast.Constant("refine"), ast.Constant(given)]):
-                value = options.get("refine", given)
-            case ast.Subscript(slice=ast.Constant("refine")):
-                value = options.get("refine")
-            case _:
-                continue
-        return value if type(value) is int and value >= 1 else None
-    return None
+        own = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+        grids = {
+            name: (arrays[f"theta_{name}"].tolist(), arrays[f"phi_{name}"].tolist()) for name in own
+        }
+        patterns = [
+            GridPattern(
+                grids,
+                {k: v[:, f] * scale for k, v in own.items()},
+                boresight,
+                bool(arrays["grounded"]),
+            )
+            for f, scale in enumerate(PER_VOLT / np.sqrt(accepted))
+        ]
+        return patterns, radiated / accepted
 
 
 def _check_passive(magnitude: Array, frequency_hz: Array) -> None:

@@ -1,4 +1,4 @@
-"""Readers of the files that solvers and network analysers write: Touchstone and tables."""
+"""Readers of the files that solvers and network analysers write: Touchstone, tables, patterns."""
 
 from envs.readers.entry import ResultFile
 from envs.readers.inspection import inspect_result

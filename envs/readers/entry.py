@@ -10,16 +10,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from antray.core import Number, Settings, SimulationError
+from antray.core import InputError, Number, Settings, SimulationError
 from antray.core.response import curve_name
-from antray.core.settings import Impedance, Lowercase, listed
+from antray.core.settings import Frequency, Impedance, Lowercase, listed
 
 
 class ResultFile(Settings):
-    """A Touchstone file or a table that the solver writes: its name, or these keys."""
+    """A Touchstone file, a table or a far-field file that the solver writes: its name, or keys."""
 
     file: str = Field(min_length=1)
-    """The file's name. With `*` or `?` in it, exactly one file must match."""
+    """The file's name. With `*` or `?` in it, exactly one file must match, unless each holds
+    a pattern at its own frequency."""
     curve: Annotated[str, Lowercase, AfterValidator(curve_name)] | None = Field(None, alias="as")
     """The name under which goals find the curve, such as s11 or realized_gain."""
     column: Annotated[tuple[str, ...], BeforeValidator(listed), Field(max_length=2)] = ()
@@ -34,7 +35,7 @@ class ResultFile(Settings):
     frequency_unit: Annotated[Literal["hz", "khz", "mhz", "ghz", "thz"], Lowercase] | None = None
     """The unit of the frequencies, where the file does not state it."""
     block: int | None = Field(None, ge=1)
-    """Which of several blocks or sweep variations, counted from 1."""
+    """Which of several blocks, sweep variations or far-field requests, counted from 1."""
     where: dict[str, Number] = {}
     """The values of swept columns that pick a variation, such as {theta: 0, phi: 90}."""
     reference: Impedance | None = None
@@ -42,6 +43,15 @@ class ResultFile(Settings):
     does not state it."""
     decimal: Annotated[Literal["point", "comma"], Lowercase] | None = None
     """The decimal mark of a table whose numbers, like 1,500, can be read two ways."""
+    port: int = Field(1, ge=1)
+    """The driven port of a far-field file."""
+    frequency: Frequency | None = None
+    """The frequency of a far-field file that states none."""
+    power: Number | None = Field(None, gt=0)
+    """The watts that drove a far-field file which holds only the field: incident ones, or with
+    `as: gain` accepted ones."""
+    ground: bool = False
+    """Whether a far-field file's antenna stands on an infinite ground plane."""
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -55,22 +65,33 @@ class ResultFile(Settings):
             raise ValueError("two columns make a complex curve. Write 'format: ri', ma or db.")
         return self
 
-    def find(self, folder: Path) -> Path:
-        """The one file in ``folder`` that this entry names; else ``SimulationError``."""
+    def unclear(self, message: str, name: str) -> InputError:
+        """The error for the file ``name``, where ``message`` asks for one of this entry's keys."""
+        place = f"The keys go under 'read', as {{file: {self.file}, KEY: VALUE}}."
+        return InputError(f"{message} {place}", name)
+
+    def matches(self, folder: Path) -> list[Path]:
+        """The files in ``folder`` that this entry names; ``SimulationError`` if there is none."""
         name = self.file.replace("\\", "/")
         if (folder / name).exists():
-            return folder / name
+            return [folder / name]
         # Only * and ? are wild: solvers put brackets in names, and vary their letter case.
         pattern = "".join(_any_case(letter) for letter in name)
         found = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207 (may be absolute)
-        if len(found) == 1:
-            return folder / found[0]
         if found:
-            raise SimulationError(f"'{self.file}' matches several files: {', '.join(found[:6])}")
+            return [folder / one for one in found]
         parent = (folder / name).parent
         present = sorted(path.name for path in parent.iterdir()) if parent.is_dir() else []
         holds = f"The folder holds: {', '.join(present[:12])}" if present else "The folder is empty"
         raise SimulationError(f"the solver wrote no file '{self.file}'. {holds}.")
+
+    def find(self, folder: Path) -> Path:
+        """The one file in ``folder`` that this entry names; else ``SimulationError``."""
+        found = self.matches(folder)
+        if len(found) > 1:
+            names = ", ".join(path.name for path in found[:6])
+            raise SimulationError(f"'{self.file}' matches several files: {names}")
+        return found[0]
 
 
 def _any_case(letter: str) -> str:

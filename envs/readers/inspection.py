@@ -13,6 +13,8 @@ from antray.core.response import gaps, merge_frequencies
 from antray.core.units import format_band
 from envs.readers.conversion import is_network
 from envs.readers.entry import ResultFile
+from envs.readers.far_field.files import reader_of
+from envs.readers.far_field.inspection import inspect_pattern
 from envs.readers.network import matrix_curves
 from envs.readers.results import parse_file
 from envs.readers.table import Table
@@ -24,11 +26,13 @@ _ROUNDING = 1.001  # a search overlooks a larger overshoot, but here it is worth
 
 
 def inspect_result(path: Path) -> Inspection:
-    """The best reading of a Touchstone file or a table, and what is unclear about it.
+    """The best reading of a Touchstone file, a table or a far-field file, and what is unclear.
 
     Touchstone curves are in dB and not renormalised; a table's are as written. A value that is
     not finite is None. A file that cannot be read at all raises ``InputError``.
     """
+    if reader := reader_of(path):
+        return inspect_pattern(path, reader)
     entry = ResultFile.parse(path)
     content = parse_file(path, entry)
     if isinstance(content, Touchstone):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Array, InputError, Response, SimulationError, read_text
+from antray.core import Array, Curve, InputError, Response, SimulationError, read_text, s_name
+from envs.far_field.responses import Wanted, joined
 from envs.readers.conversion import is_network
 from envs.readers.entry import ResultFile
+from envs.readers.far_field.files import is_far_field, read_far_fields
 from envs.readers.mismatch import reflection_in, with_mismatch, without_mismatch
 from envs.readers.sweep import on_one_grid
 from envs.readers.table import Table, read_table
@@ -53,8 +56,7 @@ class _File:
         return _File(self.name, entry, content).against(USUAL_REFERENCE)
 
     def unclear(self, message: str) -> InputError:
-        place = f"The keys go under 'read', as {{file: {self.entry.file}, KEY: VALUE}}."
-        return InputError(f"{message} {place}", self.name)
+        return self.entry.unclear(message, self.name)
 
 
 def read_results(
@@ -62,16 +64,22 @@ def read_results(
     folder: Path,
     impedance: float,
     frequency_hz: Array | None = None,
+    far_field: Wanted | None = None,
 ) -> Response:
     """The curves in the files that ``entries`` name in ``folder``, against ``impedance``.
 
     They share one grid: the files' frequencies, and ``frequency_hz`` if given. A curve is NaN
     outside its own sweep and in its gaps. A missing, damaged or oversized file raises
     ``SimulationError``; one that can be read two ways, ``InputError`` with the key to add.
+    A far-field file gives its level, and the curves that ``far_field`` asks for.
     """
     parts: dict[str, Response] = {}
     origins: dict[str, _File] = {}
+    patterns = []
     for entry in map(ResultFile.parse, entries):
+        if is_far_field(entry, folder):
+            patterns.append(entry)
+            continue
         file = _open(entry.find(folder), entry)
         for name, part in _by_name(file.against(impedance)):
             if name in origins:
@@ -81,14 +89,14 @@ def read_results(
                     file.name,
                 )
             origins[name], parts[name] = file, part
-    if not parts:
+    if not parts and not patterns:
         raise InputError("there is no curve to read. Name a result file under 'read'.")
     moved, warnings = [], []
     for name, file in origins.items():
         if (reflection := reflection_in(name)) is None:
             continue
         if reflection in origins:
-            old = _reflection_within(name, file, origins[reflection], impedance)
+            old = _reflection_within(name, file.entry, origins[reflection], impedance)
             if old and not np.allclose(
                 old.curves[reflection], parts[reflection].curves[reflection]
             ):
@@ -105,10 +113,14 @@ def read_results(
                 f"{file.name}: {fault}, and is taken as written. Read the port's S-parameters "
                 f"too, or set 'reference: {impedance:g}' if the file refers to that."
             )
-    response = on_one_grid(list(dict.fromkeys(parts.values())), frequency_hz)
+    sweeps = list(dict.fromkeys(parts.values()))
+    reflection_of = functools.partial(_pattern_reflection, origins, impedance, warnings)
+    given = on_one_grid(sweeps) if sweeps and patterns else None
+    radiated = read_far_fields(patterns, folder, far_field or Wanted(), given, reflection_of)
+    response = on_one_grid([*radiated, *sweeps], frequency_hz)
     for name in moved:
         response = with_mismatch(response, name)
-    return replace(response, warnings=tuple(warnings))
+    return joined(replace(response, warnings=tuple(warnings)), radiated)
 
 
 def parse_file(path: Path, entry: ResultFile) -> Touchstone | Table:
@@ -135,19 +147,36 @@ def _by_name(parts: list[Response]) -> list[tuple[str, Response]]:
     return [(name, part) for part in parts for name in part.curves]
 
 
-def _reflection_within(name: str, file: _File, ports: _File, impedance: float) -> Response | None:
-    """The reflection whose mismatch the curve ``name`` of ``file`` holds; None for the study's.
+def _reflection_within(
+    name: str, entry: ResultFile, ports: _File, impedance: float
+) -> Response | None:
+    """The reflection whose mismatch the curve ``name`` of ``entry`` holds; None for the study's.
 
     That is the one in ``ports`` as the solver wrote it, unless the entry gives a ``reference``.
     """
-    stated = file.entry.reference
+    stated = entry.reference
     parts = ports.against(stated) if stated else ports.as_written()
     if parts is None and impedance != USUAL_REFERENCE:
-        raise file.unclear(
+        raise entry.unclear(
             f"the study's impedance is {impedance:g} ohm, and no file states that of '{name}'. "
-            "Set 'reference' to the impedance of the solver's port."
+            "Set 'reference' to the impedance of the solver's port.",
+            entry.file,
         )
     return dict(_by_name(parts or [])).get(reflection_in(name) or "")
+
+
+def _pattern_reflection(
+    origins: Mapping[str, _File], impedance: float, warnings: list[str], entry: ResultFile
+) -> Response | None:
+    """The reflection whose mismatch a far-field file holds, or a warning if that is missed."""
+    if ports := origins.get(s_name(entry.port, entry.port)):
+        return _reflection_within(Curve("realized_gain", entry.port).name, entry, ports, impedance)
+    if impedance not in (entry.reference or USUAL_REFERENCE, "port"):
+        warnings.append(
+            f"{entry.file}: the realized gain holds the mismatch at the solver's own port, and is "
+            "taken as written. Read the port's S-parameters too."
+        )
+    return None
 
 
 def _responses(content: Touchstone | Table, entry: ResultFile, impedance: float) -> list[Response]:

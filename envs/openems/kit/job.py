@@ -173,7 +173,14 @@ def _far_field(model: Model, box: Any, job: Job, driven: int, folder: Path) -> d
     if model.mirrored:
         box.start[0] = 0
     centre = (box.start + np.array(box.stop) * model.unit) / 2
+    size = np.linalg.norm(np.array(box.stop) * model.unit - box.start)
+    size *= 2 if model.mirrored or model.grounded else 1  # with the image
     for name, (theta, phi) in job["far_field"][str(driven)].items():
+        if name.startswith("range"):
+            theta, phi = _filled(
+                np.clip(theta, -90, 90) if model.grounded else theta, phi, size, job
+            )
+        arrays |= {f"theta_{name}": theta, f"phi_{name}": phi}
         far = box.CalcNF2FF(
             str(folder), job["far_field_hz"], theta, phi, center=centre, outfile=f"{name}.h5"
         )
@@ -184,6 +191,18 @@ def _far_field(model: Model, box: Any, job: Job, driven: int, folder: Path) -> d
     # Over a ground plane, openEMS adds the power of the antenna's image.
     arrays[f"radiated_{driven}"] = np.ravel(far.Prad) / (2 if model.grounded else 1)
     return arrays
+
+
+def _filled(theta: Any, phi: Any, size: float, job: Job) -> list[list[float]]:
+    """Angles between the ends of two ranges, four to the narrowest lobe of ``size`` metres."""
+    step = min(5.0, np.degrees(299_792_458 / max(job["far_field_hz"]) / size) / 4)
+    while True:
+        counts = [
+            max(4, int(np.ceil(np.ptp(e) / step))) + 1 if np.ptp(e) else 1 for e in (theta, phi)
+        ]
+        if counts[0] * counts[1] * len(job["far_field_hz"]) <= job["most_samples"]:
+            return [np.linspace(e[0], e[1], n).tolist() for e, n in zip((theta, phi), counts)]  # noqa: B905
+        step *= 1.1
 
 
 def _check_all_used(model: Model) -> None:

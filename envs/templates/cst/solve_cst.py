@@ -54,7 +54,7 @@ def solve(project: Any, design: dict[str, float]) -> None:
 
 
 def export_patterns(model: Any, step: float) -> None:
-    """Write each far-field monitor's result as portN_K.ffs, which states its frequency and power."""
+    """Write each far-field monitor's result as portN_K.ffs, with its frequency and power."""
     found = list(filter(None, (FAR_FIELD.fullmatch(str(item)) for item in model.get_tree_items())))
     if not found:
         sys.exit("CST has no far field of a single port. Add a far-field monitor to the project.")

@@ -30,7 +30,10 @@ def runfeko():
         write_network(f"{sys.argv[1]}_{request}(1).s1p", float(fek.read_text()), 75)
     lines = ["##File Type: Far field"]
     for hertz in (2.4e9, 2.48e9):
-        lines += [f"#Frequency: {hertz}", '# "Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" "Gain(Total)"']
+        lines += [
+            f"#Frequency: {hertz}",
+            '# "Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" "Gain(Total)"',
+        ]
         for theta, phi, field in dipole_rows(0.01):
             gain = 10 * math.log10(1.2 * math.sin(math.radians(theta)) ** 2 + 1e-30)
             lines.append(f"{theta} {phi} {field} {gain}")

@@ -1,0 +1,183 @@
+"""A pattern that is known on a grid of angles, and interpolated between them."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from antray.core import Array
+from envs.far_field.extremes import with_tops
+from envs.far_field.pattern import Direction, Pattern, gain_dbi
+
+#: Angles further apart than this are separate cuts, and nothing is known between them.
+WIDEST_STEP = 45.0
+_SAME = 2e-3  # degrees: files round their angles
+_FINE = 2e-3  # of the peak: an error of interpolation that no goal notices
+_COARSE = 0.02
+_SILENT = 1e-5  # of the peak's amplitude: what solvers write below a ground
+
+
+class _Axis:
+    """The angles along theta or phi."""
+
+    def __init__(self, angles: Array) -> None:
+        #: Which of the angles are used: none beyond a whole turn.
+        self.used = np.flatnonzero(angles < angles[0] + 360 - _SAME)
+        own = angles[self.used]
+        steps = np.diff(own)
+        self.continuous = bool(len(steps) and steps.max() <= WIDEST_STEP + _SAME)
+        self.closed = self.continuous and own[0] + 360 - own[-1] <= steps.max() + _SAME
+        if self.closed:
+            self.used, own = np.append(self.used, 0), np.append(own, own[0] + 360)
+        self.angles = own
+        self.step = max(steps.min(), steps.mean() / 2) if self.continuous else math.inf
+
+    def place(self, wanted: Array) -> tuple[Array, Array]:
+        """Each angle within this axis's turn, and whether the pattern is known there."""
+        own = self.angles
+        turned = (wanted - own[0] + _SAME) % 360 + own[0] - _SAME
+        if self.continuous:
+            return np.clip(turned, own[0], own[-1]), turned <= own[-1] + _SAME
+        nearest = np.abs(turned[:, None] - own).argmin(axis=1)
+        return nearest, np.abs(turned - own[nearest]) <= _SAME
+
+    def fit(self, values: Array) -> Array:
+        """The coefficients that ``at`` needs, from values along the first axis."""
+        if not self.continuous:
+            return values
+        from scipy.interpolate import make_interp_spline
+
+        degree = 3 if len(self.angles) > 3 else 1
+        ends = "periodic" if self.closed else None
+        self._spline: Any = make_interp_spline(self.angles, values, degree, bc_type=ends)
+        return np.asarray(self._spline.c)
+
+    def at(self, places: Array, coefficients: Array) -> Array:
+        """The values at the places that ``place`` gave, along the first axis."""
+        if not self.continuous:
+            return np.asarray(coefficients[places])
+        spline = self._spline
+        return np.asarray(
+            spline.construct_fast(spline.t, np.ascontiguousarray(coefficients), spline.k)(places)
+        )
+
+
+class SampledPattern(Pattern):
+    """``field (2, T, P)`` on rising angles. It is NaN in directions that these do not reach.
+
+    The angles may run as they like, such as theta from -180 to 180 and phi from 0 to 180.
+    """
+
+    def __init__(
+        self,
+        theta: Array,
+        phi: Array,
+        field: Array,
+        boresight: Direction | None = None,
+        grounded: bool = False,
+    ) -> None:
+        below = np.cos(np.radians(theta)) < -1e-6
+        size = np.abs(field).max(axis=(0, 2))
+        if below.any() and not below.all():
+            grounded = grounded or size[below].max() < _SILENT * size.max()
+            # The field ends at the horizon, and a spline across that step would ring.
+            if grounded:
+                signed = (theta + 180) % 360 - 180
+                kept = np.unique(signed[~below], return_index=True)[1]
+                theta, field = signed[~below][kept], field[:, ~below][:, kept]
+        super().__init__(boresight, bool(grounded))
+        self._theta, self._phi = _Axis(theta), _Axis(phi)
+        self._samples = field[:, self._theta.used][:, :, self._phi.used]
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether it is known in every direction."""
+        theta, phi = np.arange(0.5, 90 if self._grounded else 180), np.arange(0.5, 360)
+        return bool((self._covers(theta, phi) | self._covers(-theta, phi + 180)).all())
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether it changes so fast between its angles that a lobe or a null may lie there."""
+        return self._form[2] > _COARSE
+
+    def _field(self, theta: Array, phi: Array) -> Array:
+        field = self._interpolated(theta, phi)
+        if (unknown := np.isnan(field[0])).any():  # the same direction, over the pole
+            field = np.where(unknown, -self._interpolated(-theta, phi + 180), field)
+        for row in np.flatnonzero(np.abs((theta + 90) % 180 - 90) < _SAME):
+            if np.isnan(field[0, row]).any():
+                field[:, row] = self._at_pole(theta[row], phi)
+        if self._grounded:
+            field[:, np.cos(np.radians(theta)) < -1e-6] = 0
+        return field
+
+    def _step(self, per_lobe: int, coarsest: float, axes: int = 3) -> float:
+        own = (self._phi if axes == 2 else self._theta).step
+        return 90 / math.ceil(90 / np.clip(own / 2, 0.01, coarsest) - 1e-6)
+
+    def _peak(self, polarisation: str | None) -> tuple[float, Direction]:
+        def level(theta: Array, phi: Array) -> Array:
+            return gain_dbi(self._interpolated(theta, phi), polarisation)
+
+        thetas, phis = (
+            [axis.angles] if axis.continuous else axis.angles[:, None]
+            for axis in (self._theta, self._phi)
+        )
+        tops = [with_tops(level, theta, phi, 3.0) for theta in thetas for phi in phis]
+        values, (theta, phi) = max(tops, key=lambda top: round(top[0].max(), 9))
+        theta = (theta + 180) % 360 - 180
+        if abs(theta) in (0, 180):
+            theta, phi = abs(theta), 0 if self._phi.closed else self._phi.angles[0]
+        return float(values.max()), (abs(theta), (phi + 180 * (theta < 0)) % 360)
+
+    def _covers(self, theta: Array, phi: Array) -> Array:
+        return np.outer(self._theta.place(theta)[1], self._phi.place(phi)[1])
+
+    def _at_pole(self, theta: float, phi: Array) -> Array:
+        """Every phi is the same direction there, with its components turned."""
+        own = self._phi.angles[:1]
+        first, second = self._interpolated(np.array([theta]), own)[:, 0, 0]
+        turn = np.radians(phi - own) * np.cos(np.radians(theta))
+        cos, sin = np.cos(turn), np.sin(turn)
+        return np.array([first * cos + second * sin, second * cos - first * sin])
+
+    def _interpolated(self, theta: Array, phi: Array) -> Array:
+        coefficients, by_power, _ = self._form
+        rows = self._theta.at(self._theta.place(theta)[0], coefficients)
+        a, b, c, d = self._phi.at(self._phi.place(phi)[0], rows.swapaxes(0, 1)).T
+        if by_power:
+            field = np.sqrt(np.maximum([a, b], 0)).astype(complex)
+            field[1] *= np.exp(1j * np.arctan2(d, c))
+        else:
+            field = np.array([a + 1j * b, c + 1j * d])
+        return np.where(self._covers(theta, phi), field, np.nan)
+
+    @cached_property
+    def _form(self) -> tuple[Array, bool, float]:
+        """The spline's coefficients, whether they are those of powers, and its likely error.
+
+        The field itself is smooth through a null. But its phase spins if the antenna stands far
+        from the origin, and may be missing; the powers and their phase difference do not mind.
+        """
+        first, second = self._samples
+        cross = first.conj() * second
+        values = np.stack([first.real, first.imag, second.real, second.imag], axis=-1)
+        error, by_power = self._error(values), False
+        if error > _FINE:
+            powers = np.stack([np.abs(first) ** 2, np.abs(second) ** 2, cross.real, cross.imag], -1)
+            if (other := self._error(powers)) < error:
+                values, error, by_power = powers, other, True
+        along_phi = self._phi.fit(values.swapaxes(0, 1)).swapaxes(0, 1)
+        return self._theta.fit(along_phi), by_power, error
+
+    def _error(self, values: Array) -> float:
+        """A cubic spline's bound, 5/384 of the fourth difference, against the largest value."""
+        bends = [
+            np.abs(np.diff(values, 4, axis=index)).max(initial=0)
+            for index, axis in enumerate((self._theta, self._phi))
+            if axis.continuous
+        ]
+        return float(5 / 384 * max(bends, default=0) / np.abs(values).max(initial=1e-300))

@@ -1,0 +1,211 @@
+"""Goals over angle, against closed forms and nec2c, from NEC and from a Python function."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import sici
+
+import antray
+from antray.core import Curve, InputError, Proposal, Response
+from antray.core.sector import Sector
+from antray.study.model import Recipe
+from envs.far_field.sampled import SampledPattern
+
+STUDY = """
+variables: {{x: [0, 1]}}
+simulator: {{{simulator}}}
+goals: [{goals}]
+"""
+HALF_WAVE = "GW {0} 21 {1} 0 -0.24 {1} 0 0.24 0.0001\n"
+END = "FR 0 1 0 0 299.792458 0\nEN\n"
+DIPOLE = "SY x=0\n" + HALF_WAVE.format(1, "x") + "GE 0\nEX 0 1 11 0 1 0\n" + END
+MONOPOLE = "SY x=0\nGW 1 11 x 0 0 x 0 0.24 0.0001\nGE 1\nGN 1\nEX 0 1 1 0 1 0\n" + END
+# Two dipoles seven wavelengths apart have 28 lobes round the horizon.
+PAIR = "SY x=0\n" + HALF_WAVE.format(1, "x") + HALF_WAVE.format(2, "7.03") + "GE 0\n"
+PAIR += "EX 0 1 11 0 1 0\nEX 0 2 11 0 0.8 0\n" + END
+
+
+@pytest.fixture
+def judge(write_study, tmp_path):
+    """The evaluation of the design x = 0, of a deck or of the body of a function."""
+
+    def judged(model, *goals, keys=""):
+        is_deck = model.startswith("SY")
+        kind = "kind: nec, deck: a.nec" if is_deck else "kind: python, function: 'model.py:f'"
+        text = STUDY.format(simulator=f"{kind}, {keys}", goals=", ".join(f"{{{g}}}" for g in goals))
+        function = f"import numpy as np\ndef f(design):\n    {'; '.join(model.splitlines())}\n"
+        study = antray.load_study(write_study(text, a_nec=model, model_py=function))
+        simulator = Recipe.from_json(study.recipes["high"].to_json()).build()
+        response = Response.from_json(simulator.simulate({"x": 0.0}, tmp_path).to_json())
+        return study.problem().evaluate(Proposal({"x": 0.0}), response)
+
+    return judged
+
+
+def half_wave_dbi(theta):
+    angle = np.radians(theta)
+    return 10 * np.log10(1.641 * (np.cos(np.pi / 2 * np.cos(angle)) / np.sin(angle)) ** 2)
+
+
+def test_a_dipole_has_its_textbook_levels(judge):
+    values = judge(
+        DIPOLE,
+        "response: gain, theta: [60, 100], min: 0, max: 3",
+        "response: gain, theta: [0, 40], phi: [300, 60], relative: true, max: -5",
+        "response: directivity, theta: 50, phi: 10, min: 0",
+        "response: gain, polarisation: phi, relative: true, max: -30",
+        "response: gain, theta: [-20, 30], phi: 0, min: -10",
+    ).values
+    expected = [half_wave_dbi(60), 2.15, half_wave_dbi(40) - 2.15, half_wave_dbi(50)]
+    assert values[:4] == pytest.approx(expected, abs=0.08)
+    assert max(values[4:]) < -50
+
+
+def test_realized_gain_holds_the_mismatch_unless_it_is_relative(judge):
+    over = "theta: [60, 90], phi: 0, min: 0"
+    goals = [f"response: {kind}, {over}{more}" for more in ("", ", relative: true")
+             for kind in ("gain", "realized_gain")]  # fmt: skip
+    *levels, s11 = judge(DIPOLE, *goals, "response: s11, max: -10", keys="impedance: 300").values
+    assert levels[1] - levels[0] == pytest.approx(10 * np.log10(1 - 10 ** (s11 / 10)))
+    assert levels[2] == levels[3]
+
+
+def test_over_a_ground_a_sector_ends_at_the_horizon(judge):
+    (worst,) = judge(MONOPOLE, "response: gain, theta: [60, 180], min: 0").values
+    assert worst == pytest.approx(half_wave_dbi(60) + 3.01, abs=0.1)
+    with pytest.raises(InputError, match="below the horizon"):
+        judge(MONOPOLE, "response: gain, theta: [100, 180], max: -10")
+    with pytest.raises(InputError, match="at the horizon"):
+        judge(MONOPOLE.replace("GN 1", "GN 2 0 0 0 13 0.005"), "response: gain, phi: 0, min: -9")
+
+
+@pytest.mark.skipif(not shutil.which("nec2c"), reason="nec2c is not installed")
+def test_no_lobe_or_null_hides_between_angles(judge, tmp_path):
+    fine = PAIR.replace("SY x=0\n", "CE\n").replace(" x ", " 0 ")
+    (tmp_path / "n.nec").write_text(fine.replace("EN", "RP 0 1 1001 1000 80 83 0 0.01\nEN"))
+    subprocess.run(["nec2c", "-in.nec", "-on.out"], cwd=tmp_path, check=True)
+    rows = re.findall(r"^ +80\.00 +\S+ +\S+ +\S+ +(\S+)", (tmp_path / "n.out").read_text(), re.M)
+    gains = np.array(rows, dtype=float)
+    assert len(gains) == 1001
+    assert np.ptp(gains) > 15
+    values = judge(PAIR, "response: gain, theta: 80, phi: [83, 93], min: 0, max: 9").values
+    assert values == pytest.approx([gains.min(), gains.max()], abs=0.05)
+
+
+def test_the_correlation_of_two_dipoles_is_that_of_their_mutual_resistance(judge):
+    """With open ports each radiates alone, and their overlap is R21 / R11 (Carter, 1932)."""
+    deck = PAIR.replace("7.03", "0.2").replace("0.24", "0.25")
+    result = judge(deck, "response: ecc, ports: [1, 2], max: 0.1", keys="ports: 2, impedance: 1e6")
+    distances = 2 * np.pi * np.array([0.2, np.hypot(0.2, 0.5) + 0.5, np.hypot(0.2, 0.5) - 0.5])
+    mutual = 30 * sici(distances)[1] @ [2, -1, -1]
+    assert "their patterns" in " ".join(result.warnings)
+    matched = judge(deck, "response: ecc, ports: [1, 2], max: 0.1", keys="ports: 2")
+    assert matched.values[0] < result.values[0]
+    assert result.values[0] == pytest.approx((mutual / 73.1) ** 2, abs=0.04)
+
+
+GRID = """t, p = np.arange(0, 181, 5), np.arange(0, 360, 5)
+a, b = np.meshgrid(np.radians(t), np.radians(p), indexing="ij")
+"""
+TURNSTILE = '"theta": t, "phi": p, "e_theta": np.cos(a), "e_phi": -1j + 0 * b'
+
+
+def returning(pattern, more=""):
+    return GRID + f'return {{"frequency_hz": [1e9, 2e9], "pattern": {{{pattern}}}, {more}}}'
+
+
+def test_a_function_gives_fields(judge):
+    """Crossed short dipoles in quadrature: right-handed upwards, with an axial ratio of 1/cos."""
+    values = judge(
+        returning(TURNSTILE, '"efficiency": 0.5'),
+        "response: axial_ratio, theta: [0, 43], max: 3",
+        "response: gain, polarisation: lhcp, theta: [0, 43], relative: true, max: -15",
+        "response: gain, min: 0",
+        "response: directivity, min: 0",
+        keys="boresight: [0, 0]",
+    ).values
+    cos = np.cos(np.radians(43))
+    expected = [-20 * np.log10(cos), 20 * np.log10((1 - cos) / 2), 1.761 - 3.010, 1.761]
+    assert values == pytest.approx(expected, abs=0.01)
+
+
+def test_a_function_gives_gain(judge):
+    pattern = '"theta": t, "phi": p, "gain": 20 * np.log10(2 + np.sin(a) * np.cos(b - 0.03))'
+    goals = ["response: gain, theta: 90, phi: [91, 179], max: 0", "response: front_to_back, min: 9"]
+    expected = [20 * np.log10(2 + np.cos(np.radians(91) - 0.03)), 20 * np.log10(3)]
+    assert judge(returning(pattern), *goals).values == pytest.approx(expected, abs=1e-3)
+    with pytest.raises(InputError, match="does not tell 'axial_ratio'"):
+        judge(returning(pattern), "response: axial_ratio, max: 3")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "said"),
+    [
+        (TURNSTILE, "directivity, which leaves out the losses"),
+        ('"theta": t, "phi": p, "gain": a.T', r"shape \(72, 37\)"),
+        ('"theta": t, "phi": p, "gian": a', "Did you mean 'gain'"),
+        ('"theta": t, "phi": [0, 90], "gain": a[:, :2]', "needs directions that the pattern lacks"),
+        ('"theta": np.arange(1001), "phi": np.arange(1000), "gain": 0', "limit is 2,000,000"),
+    ],
+)
+def test_a_pattern_that_cannot_serve_is_refused(judge, pattern, said):
+    with pytest.raises(InputError, match=said):
+        judge(returning(pattern), "response: gain, theta: [0, 60], min: 3")
+
+
+def test_a_coarse_pattern_gives_a_warning(judge):
+    pattern = '"theta": t, "phi": p, "gain": 20 * np.log10(1.1 + np.cos(25 * a))'
+    warnings = judge(returning(pattern), "response: gain, theta: [0, 60], min: 3").warnings
+    assert "too coarse to show every lobe" in " ".join(warnings)
+
+
+@pytest.mark.parametrize(
+    ("goal", "said"),
+    [
+        ("response: s11, theta: 90, max: -10", "'theta' does not apply to s11"),
+        ("response: gain, theta: [60, 0], min: 0", r"Write \[0, 60\]"),
+        ("response: gain, theta: [0, 360], min: 0", "from the z axis"),
+        ("response: gain, phi: [-180, 360], min: 0", "one turn at most"),
+        ("response: gain, relative: true, max: -3", "always 0 dB"),
+        ("response: axial_ratio, theta: 0, relative: true, max: 3", "'relative' does not apply"),
+        ("response: gain, theta: 0, relative: true, max: -3 dBd", "does not fit"),
+        ("response: gain, phi: [100, 260], relative: true, max: 20", "Write 'max: -20'"),
+    ],
+)
+def test_a_slip_in_a_sector_is_named(judge, goal, said):
+    with pytest.raises(InputError, match=said):
+        judge(DIPOLE, goal)
+
+
+def test_the_names_of_cells_stay_as_stored_searches_have_them():
+    rear, cap = Sector((90, 90), (100, 260), True), Sector((0, 60), (0, 360), sign=-1)
+    assert (rear.shape, cap.shape) == ((1, 16), (2, 12))
+    assert Curve("gain", sector=rear.cells[2]).name == "gain.theta90.phi100_260.relative.highest3"
+
+
+def tilted(theta, phi, offset):
+    """Two short dipoles along x, spaced along a slanted line, far from the origin or not."""
+    a, b = np.meshgrid(np.radians(theta), np.radians(phi), indexing="ij")
+    along = np.sin(a) * (np.cos(b) + 0.5 * np.sin(b)) + 0.7 * np.cos(a)
+    array = (1 + 0.6 * np.exp(2.5j * along)) * np.exp(1j * offset * along)
+    return np.array([np.cos(a) * np.cos(b), -np.sin(b)]) * array
+
+
+@given(
+    layout=st.sampled_from([(0, 180, 0, 355), (-180, 180, 0, 180), (0, 180, -180, 180),
+                            (-180, 175, -90, 90), (0, 360, 0, 180), (-180, 180, -180, 180)]),
+    offset=st.sampled_from([0, 40]),
+    theta=st.floats(-90, 120), phi=st.floats(-180, 360), span=st.floats(0, 60),
+)  # fmt: skip
+def test_any_layout_of_angles_gives_the_true_highest_value(layout, offset, theta, phi, span):
+    angles = [np.arange(low, high + 1, 5.0) for low, high in (layout[:2], layout[2:])]
+    pattern = SampledPattern(*angles, tilted(*angles, offset))
+    sector = Sector((theta, theta + span), (phi, phi + 2 * span))
+    found = max(pattern.value(Curve("gain", sector=cell)) for cell in sector.cells)
+    dense = tilted(np.linspace(*sector.theta, 90), np.linspace(*sector.phi, 90), 0)
+    assert 10 ** (found / 10) == pytest.approx((np.abs(dense) ** 2).sum(axis=0).max(), abs=2e-3)
