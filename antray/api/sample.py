@@ -59,7 +59,8 @@ def simulate_sample(
                     return Proposal(design, TOLERANCE)
             raise SearchExhausted("exhausted")
 
-    name = hashlib.sha256(json.dumps(asdict(scatter)).encode()).hexdigest()[:12]
+    known_by = asdict(scatter) | ({"model": "check"} if _is_checked(search) else {})
+    name = hashlib.sha256(json.dumps(known_by).encode()).hexdigest()[:12]
     folder = search.folder.resolve() / TOLERANCE / name
     plan = Plan(around, folder, Sample)
     with steady_folder(), Search(plan, observer) as sample, interruptible(sample.interrupted):
@@ -84,4 +85,17 @@ def _around(scatter: Scatter, search: StoredSearch, study: Study) -> Study:
         box[name] = [math.nextafter(low, -math.inf), math.nextafter(high, math.inf)]
     stored = {key.lower(): value for key, value in search.header["study"].items()}
     targets = {key: stored.get(key) for key in ("rules", "goals", "minimize", "maximize")}
+    targets |= {"simulator": _model(search, study), "tolerance": None}
     return load_study(study, targets | {"name": search.name, "variables": box, "searcher": None})
+
+
+def _is_checked(search: StoredSearch) -> bool:
+    return search.standing.deciding == "check"
+
+
+def _model(search: StoredSearch, study: Study) -> dict[str, Any]:
+    """The simulator's keys. A search with a check has its built copies judged by that."""
+    if _is_checked(search):
+        return dict(study.recipes["check"].keys)
+    keys = next(value for key, value in study.document.data.items() if key.lower() == "simulator")
+    return {key: value for key, value in keys.items() if key.lower() != "check"}

@@ -38,11 +38,12 @@ def simulate(
     """
     study = load_study(study)
     if fidelity not in study.simulators:
-        raise InputError(f"the study has no '{fidelity}' fidelity. Add 'low_fidelity'.", study.path)
+        key = "low_fidelity" if fidelity == "low" else "check"
+        raise InputError(f"the study has no '{fidelity}' fidelity. Add '{key}'.", study.path)
     design = rounded(study.space.complete(values or {}), study.steps)
     if broken := study.space.broken_rule(design):
         raise InputError(f"{broken} by these values. Change them with --set.", study.path)
-    proposal, problem = Proposal(design, fidelity=fidelity), study.problem()
+    proposal, problem = Proposal(design, fidelity=fidelity), study.problem(fidelity)
     with Solver(study, None if work is None else Path(work).resolve()) as solver:
         try:
             outcome = solver.run(proposal, environment=_first_servers(study))

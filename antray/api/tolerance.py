@@ -13,7 +13,7 @@ from antray.engine.observer import Observer
 from antray.engine.plan import MAX_WORKERS, PathLike, check_count
 from antray.errors import AntrayError
 from antray.estimation.scatter import Distribution, Errors, Scatter, resolve_errors
-from antray.estimation.yield_estimator import Estimator
+from antray.estimation.yield_estimator import SampleEstimator
 from antray.places import existing
 from antray.results.report.page import require_best
 from antray.store.changes import variable_changes
@@ -34,7 +34,7 @@ def tolerance(
     *,
     method: Method = "surrogate",
     samples: int | None = None,
-    distribution: Distribution = "uniform",
+    distribution: Distribution | None = None,
     centre: bool = False,
     seed: int = 0,
     workers: int | None = None,
@@ -48,11 +48,13 @@ def tolerance(
     each value, or such by variable name, with ``"*"`` for the others. ``samples`` designs are
     simulated: they give the yield directly, or train a surrogate that does. With ``centre``, the
     design is moved to where the surrogate expects a better yield, and measured again there.
+    The errors and their distribution default to the study's ``tolerance``, and a search with a
+    ``check`` has its samples solved on that model.
     """
     check_count("samples", samples, 1, 100_000)
     check_count("workers", workers, 1, MAX_WORKERS)
     check_count("seed", seed, 0, 2**32 - 1)
-    if method not in ("surrogate", "simulation") or distribution not in ("uniform", "normal"):
+    if method not in ("surrogate", "simulation") or distribution not in (None, "uniform", "normal"):
         raise InputError(
             "the method is surrogate or simulation; the distribution uniform or normal."
         )
@@ -60,6 +62,11 @@ def tolerance(
     nominal = require_best(search).evaluation
     if not search.problem.goals:
         raise InputError("a yield needs goals, and this search has none.", search.folder)
+    if asked := search.standing.tolerance:
+        errors, distribution = (
+            asked.errors if errors is None else errors,
+            distribution or asked.distribution,
+        )
     sizes = resolve_errors(errors, search.problem.space, nominal.design)
     least = len(sizes) + 4
     if method == "surrogate" and samples is not None and samples < least:
@@ -68,13 +75,13 @@ def tolerance(
     count = samples or (PAPER_SAMPLES if method == "simulation" else frugal)
     source = (search, _same_model(search, study))
 
-    def measure(scatter: Scatter) -> tuple[dict[str, Any], Estimator | None]:
+    def measure(scatter: Scatter) -> tuple[dict[str, Any], SampleEstimator | None]:
         sample = simulate_sample(scatter, count, source, workers, observer, inline)
         return _analyse(scatter, count, method, sample, search.problem.space, nominal)
 
-    scatter = Scatter(nominal.design, sizes, distribution, seed)
+    scatter = Scatter(nominal.design, sizes, distribution or "uniform", seed)
     result, estimator = measure(scatter)
-    result |= {"method": method, "errors": sizes, "distribution": distribution}
+    result |= {"method": method, "errors": sizes, "distribution": scatter.distribution}
     result["units"] = search.problem.space.units
     if estimator and (better := estimator.better_centre()):
         result["suggested_centre"] = {"design": better[0], "predicted_yield": better[1]}
@@ -99,14 +106,14 @@ def _analyse(
     sample: StoredSearch,
     space: Space,
     best: Evaluation,
-) -> tuple[dict[str, Any], Estimator | None]:
+) -> tuple[dict[str, Any], SampleEstimator | None]:
     problem, offsets = sample.problem, scatter.offsets(count)
     by_key = {problem.space.key(e.evaluation.design): e.evaluation for e in sample.simulated}
     found = (by_key.get(problem.space.key(scatter.columns(offset))) for offset in offsets)
     results = [result for result in found if result]
     scored = [result for result in results if not result.failed]
     enough = len(scored) >= len(scatter.errors) + 2
-    estimator = Estimator(scatter, problem, space, scored) if enough else None
+    estimator = SampleEstimator(scatter, problem, space, scored) if enough else None
     if method == "simulation":
         excess = problem.excess(np.reshape([r.values for r in scored], (-1, len(problem.goals))))
         passed, total = int(np.all(excess <= 0, axis=1).sum()), count
@@ -142,7 +149,7 @@ def _analyse(
 
 
 def _culprits(
-    problem: Problem, excess: Array, total: int, estimator: Estimator | None
+    problem: Problem, excess: Array, total: int, estimator: SampleEstimator | None
 ) -> dict[str, Any]:
     """The goal that fails first and the dimension to hold tightest, with their figures."""
     names = [goal.name for goal in problem.goals]
@@ -169,7 +176,11 @@ def _same_model(search: StoredSearch, given: StudyLike | None) -> Study:
         raise InputError("its study file is no longer there. Give it with --study.", search.folder)
     study = load_study(place)
     changes = variable_changes(search.problem, study.problem())
-    changes += model_edits(search.header["model"]["high"], identity(study.simulator)).harmful
+    fidelity = search.standing.deciding
+    if model := study.simulators.get(fidelity):
+        changes += model_edits(search.header["model"][fidelity], identity(model)).harmful
+    else:
+        changes.append("the check is gone")
     if changes:
         raise InputError(
             f"this is not the model that the search ran on: {'; '.join(changes[:8])}. "

@@ -107,12 +107,15 @@ def simulate(
         Option("--set", metavar="NAME=VALUE", help="Default: the start value, or mid-range."),
     ] = None,
     low_fidelity: Annotated[bool, Option("--low-fidelity", help="Use the cheap variant.")] = False,
+    check: Annotated[bool, Option("--check", help="Use the study's check model.")] = False,
     work: Annotated[Path | None, Option(help="Keep the solver's folder here, per 'keep'.")] = None,
     as_json: Json = False,
 ) -> None:
     """Simulate one design: the check before a long run."""
     given = _pairs("--set", values)
-    result = antray.simulate(study, given, fidelity="low" if low_fidelity else "high", work=work)
+    result = antray.simulate(
+        study, given, fidelity="check" if check else "low" if low_fidelity else "high", work=work
+    )
     _show("simulation", result, as_json)
 
 
@@ -211,12 +214,12 @@ def tolerance(
         Option(
             metavar="[NAME=]SIZE",
             help="The largest error to either side, in the model's units or as 0.1% of the value. "
-            "Default: half a variable's step, or else 0.5% of its range.",
+            "Default: the study's tolerance, half a variable's step, or else 0.5% of its range.",
         ),
     ] = None,
     method: Annotated[str, Option(help="surrogate, or simulation of every sample.")] = "surrogate",
     samples: Annotated[int | None, Option(help="How many designs to simulate.")] = None,
-    distribution: Annotated[str, Option(help="uniform, or normal to 3 sigma.")] = "uniform",
+    distribution: Annotated[str | None, Option(help="uniform, or normal to 3 sigma.")] = None,
     centre: Annotated[
         bool, Option("--centre", "--center", help="Move the design for yield, and measure again.")
     ] = False,
@@ -230,7 +233,10 @@ def tolerance(
     from antray.cli import progress
 
     errors = _pairs("--error", [text if "=" in text else f"*={text}" for text in error or ()])
-    choices: dict[str, Any] = {"method": method.lower(), "distribution": distribution.lower()}
+    choices: dict[str, Any] = {
+        "method": method.lower(),
+        "distribution": distribution and distribution.lower(),
+    }
     with quiet(as_json) as terminal, progress.progress(terminal) as observer:
         result = antray.tolerance(
             folder,

@@ -11,6 +11,7 @@ from antray.cli.terminal import Terminal, cell
 from antray.core.units import format_band, format_duration
 from antray.core.variable import shown
 from antray.places import relative
+from antray.results.holding import assurances
 from antray.results.report.page import REPORT, STOP_REASONS
 from antray.store.export import BEST
 
@@ -23,6 +24,8 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     verdict = "Goals met" if result["goals_met"] else "Goals not met"
     ending = STOP_REASONS.get(result["stop_reason"], result["stop_reason"])
     terminal.say("", f"{verdict} after {result['simulations']} simulations; {ending}.")
+    for line in assurances(result):
+        terminal.say(line)
     _judgement(terminal, result)
     place = relative(folder, Path.cwd()) if Path.cwd() in folder.parents else folder
     terminal.say("")
@@ -77,6 +80,9 @@ def bench_line(terminal: Terminal, line: Result) -> None:
     options = "".join(f" {key}={value}" for key, value in line["options"].items())
     verdict = "goals met" if line["goals_met"] else "goals not met"
     objective = "" if line["objective"] is None else f", objective {line['objective']:.6g}"
+    objective += f", {line['checks']} on the check model" if line.get("checks") else ""
+    objective += f", yield {line['yield']['estimate']:.0%}" if line.get("yield") else ""
+    objective += ", with a noisy solver" if line.get("noise") else ""
     ending = line.get("error") or f"{verdict} after {line['simulations']} simulations{objective}"
     terminal.say(f"{line['study']} {line['searcher']}{options} seed {line['seed']}: {ending}")
 

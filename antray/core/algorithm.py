@@ -94,7 +94,8 @@ class Algorithm(ABC):
     name: ClassVar[str]  #: as in ``--searcher``
     settings_type: ClassVar[type[Settings]] = Settings
     abilities: ClassVar[Abilities] = Abilities()  #: a problem that asks for more is refused
-    #: Whether a search without an objective ends once a design meets the goals.
+    #: Whether it seeks a design: a search without an objective then ends once one meets the goals,
+    #: and the engine checks its designs. A sweep or a sample does not.
     stops_at_goals: ClassVar[bool] = True
 
     def __init__(

@@ -9,7 +9,8 @@ from typing import Any, Literal
 from antray.core.response import Response
 from antray.core.types import Array, Design
 
-Fidelity = Literal["high", "low"]
+#: The study's own model and its cheap variant; then the check, and a model finer still.
+Fidelity = Literal["high", "low", "check", "finest"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Proposal:
     stage: str = "search"  #: a few words, shown in the progress line and in MLflow
     fidelity: Fidelity = "high"
     surrogate: SurrogateRecord | None = None
+    repeats: int | None = None  #: the number of the design whose noise the engine measures with it
 
 
 @dataclass(frozen=True, eq=False)

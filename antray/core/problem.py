@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -98,7 +99,7 @@ class Problem:
         low_fidelity_cost: float | None = None,
     ) -> None:
         self.space = space
-        self.goals = tuple(goals)
+        self._set_goals(goals)
         self.objectives = (
             (objective,) if isinstance(objective, Objective) else (*(objective or ()),)
         )
@@ -107,15 +108,26 @@ class Problem:
         self.frequency_hz = frequency_hz
         #: A low-fidelity simulation in high-fidelity equivalents; None if there is no such variant.
         self.low_fidelity_cost = low_fidelity_cost
-        self.limits: Array = np.array([goal.limit for goal in goals], dtype=float)
-        self.signs: Array = np.array([goal.sign for goal in goals], dtype=float)
-        self.weights: Array = np.array([goal.weight for goal in goals], dtype=float)
+        self.finer_costs: dict[Fidelity, float] = {}  #: likewise, of the check and the finest model
         measures = [goal.measure for goal in goals]
         measures += [o.source for o in self.objectives if isinstance(o.source, Measure)]
         #: What the goals and objectives read, with one entry for each band of each.
         self.measures = [part for measure in measures for part in measure.parts]
         self.band_ends: Array = np.unique([end for m in self.measures for end in m.ends])
         self._layout: Layout | None = None
+
+    def _set_goals(self, goals: Sequence[Goal]) -> None:
+        self.goals = tuple(goals)
+        self.limits: Array = np.array([goal.limit for goal in goals], dtype=float)
+        self.signs: Array = np.array([goal.sign for goal in goals], dtype=float)
+        self.weights: Array = np.array([goal.weight for goal in goals], dtype=float)
+
+    def narrowed(self, goals: Sequence[Goal], space: Space) -> Problem:
+        """This problem with other limits on the same measures, and stricter rules."""
+        other = copy.copy(self)
+        other.space = space
+        other._set_goals(goals)
+        return other
 
     @property
     def layout(self) -> Layout:
@@ -135,7 +147,11 @@ class Problem:
 
     def cost(self, fidelity: Fidelity) -> float:
         """One simulation in high-fidelity equivalents."""
-        return (self.low_fidelity_cost or 1.0) if fidelity == "low" else 1.0
+        return (
+            (self.low_fidelity_cost or 1.0)
+            if fidelity == "low"
+            else self.finer_costs.get(fidelity, 1.0)
+        )
 
     def values(self, response: Response) -> Array:
         """``(..., G)``: each goal's worst value."""
@@ -171,38 +187,19 @@ class Problem:
             _check_values(measure, judged, self._inside(measure, judged))
         if missing := layout.masks.keys() - response.curves.keys():
             raise SimulationError(f"the simulator gave no '{min(missing)}', as it did before")
-        values = self.values(judged)
-        violation = float(self.violation(self._with_slopes(values, judged)))
-        sloped = [_objective_value(o, proposal, judged) for o in self.objectives]
-        objectives = tuple(map(_reading, self.objectives, sloped))
-        objective, tie_break = None, float(np.max(self.excess(values), initial=-np.inf))
-        if self.objective:
-            objective, tie_break = objectives[0], self.objective.sign * sloped[0]
+        scored = self._scored(Evaluation(proposal, self.space.point(proposal.design)), judged)
         vector = layout.flatten(response.at(grid))
         if not np.isfinite(vector).all():
             raise SimulationError(
                 f"the sweep does not cover {format_band(grid[0], grid[-1])}, as the first design's "
                 "did. Give each goal a band, or the simulator its 'frequencies'."
             )
-        self._layout, on_grid = layout, layout.unflatten(vector)
-        point = self.space.point(proposal.design)
-        rank = (violation, tie_break)
-        scores = (tuple(values.tolist()), violation, objective, rank)
-        doubts = (too_coarse(*scored, response) for scored in zip(self.goals, values, strict=True))
+        self._layout = layout
+        values = zip(self.goals, scored.values, strict=True)
+        doubts = (too_coarse(goal, value, response) for goal, value in values)
         remarks = (text for m in self.measures for text in doubts_about(m, response, judged))
-        warnings = tuple(
-            dict.fromkeys([*response.warnings, *unswept, *filter(None, doubts), *remarks])
-        )
-        levels = tuple(goal.level(judged) for goal in self.goals)
-        return Evaluation(
-            proposal,
-            point,
-            on_grid,
-            *scores,
-            warnings=warnings,
-            objectives=objectives,
-            levels=levels,
-        )
+        warnings = dict.fromkeys([*response.warnings, *unswept, *filter(None, doubts), *remarks])
+        return replace(scored, response=layout.unflatten(vector), warnings=tuple(warnings))
 
     def completed(self, design: Design, response: Response) -> Response:
         """One design's response, with the curves that only the scorer can add to it."""
@@ -219,6 +216,31 @@ class Problem:
                 goal.measure.samples(response)[0] if goal.measure.width else value
                 for goal, value in zip(self.goals, values, strict=True)
             ]
+        )
+
+    def rescore(self, evaluation: Evaluation, response: Response) -> Evaluation:
+        """``evaluation`` as if its curves were this prediction, which is on the layout's grid."""
+        try:
+            return replace(self._scored(evaluation, response), response=response)
+        except SimulationError as error:
+            return self.failure(evaluation.proposal, str(error))
+
+    def _scored(self, evaluation: Evaluation, judged: Response) -> Evaluation:
+        values = self.values(judged)
+        violation = float(self.violation(self._with_slopes(values, judged)))
+        sloped = [_objective_value(o, evaluation.proposal, judged) for o in self.objectives]
+        objectives = tuple(map(_reading, self.objectives, sloped))
+        objective, tie_break = None, float(np.max(self.excess(values), initial=-np.inf))
+        if self.objective:
+            objective, tie_break = objectives[0], self.objective.sign * sloped[0]
+        return replace(
+            evaluation,
+            values=tuple(values.tolist()),
+            violation=violation,
+            objective=objective,
+            rank=(violation, tie_break),
+            objectives=objectives,
+            levels=tuple(goal.level(judged) for goal in self.goals),
         )
 
     def _own_frequencies(self, response: Response) -> list[Array]:

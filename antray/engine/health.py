@@ -15,6 +15,7 @@ from antray.study.study import SIMULATOR_KEYS
 #: So many failures before any success stop a search. Where half of all designs fail, one healthy
 #: search in 256 is stopped, and running it again goes on.
 FIRST_FAILURES = 8
+FIRST_CHECK_FAILURES = 3  #: likewise of the check, which gets only designs that have worked
 #: So many in a row stop it later, or twice the variables if that is more: a finite-difference
 #: Jacobian at the edge of a failing region can lose one design per variable.
 LATER_FAILURES = 30
@@ -41,6 +42,8 @@ class FailureWatch:
                 return None
             return self.explain(entry, f"the last {streak} simulations all failed")
         mismatch = self._mismatch(entry)
+        if fidelity == "check" and streak >= FIRST_CHECK_FAILURES:
+            return self.explain(entry, f"the first {streak} checks all failed")
         if streak >= FIRST_FAILURES or (mismatch and mismatch.certain):
             return self.explain(entry, f"the first {streak} simulations all failed")
         return None

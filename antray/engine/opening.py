@@ -15,6 +15,7 @@ from antray.store.inbox import Inbox
 from antray.store.journal import Record
 from antray.store.reuse import Reusable, find_reusable
 from antray.store.stored import StoredSearch
+from antray.study import Study
 
 WORK = "work"
 
@@ -58,9 +59,12 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
         rest += changes.searcher_changes(stored.header, header)
         if not model and stored.header["frequencies"] != header["frequencies"]:
             rest.append("the simulator's frequencies changed")
-        others = stored.header["model"].keys() ^ header["model"].keys()
-        if not model and (others or any(each.harmful for each in edits.values())):
+        variants = stored.header["model"].keys() ^ header["model"].keys()
+        variants |= {fidelity for fidelity, each in edits.items() if each.harmful}
+        if not model and "low" in variants:
             rest.append("the low-fidelity simulator changed")
+        if not model and variants & {"check", "finest"} and stored.scored("check"):
+            rest.append("the check model changed")
         if edit["revives"] and not _is_paid_for(stored):  # its failures get another try
             rest += edit["accepted"]
         if model or rest:
@@ -70,6 +74,7 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
             offers += _set_aside(stored, plan, header, (model + rest)[0], notice)
             stored, journalled_steps = StoredSearch(plan.out), {}
         else:
+            _take_demands(stored, known, plan.study, bool(variants), notice)
             _accept(stored, edit | {"model": known["model"]}, known != header, notice)
     if not stored.header:
         stored.append(header)
@@ -99,6 +104,24 @@ def _check_folder(plan: Plan) -> None:
             if (out / name).exists():
                 problem = "a search here would overwrite this. Move it, or give another --out."
                 raise InputError(problem, plan.out / name)
+
+
+def _take_demands(
+    stored: StoredSearch,
+    header: Record,
+    study: Study,
+    new_check: bool,
+    notice: Callable[[str], None],
+) -> None:
+    """Carry on with another ``tolerance``, or with a ``check`` where none has worked yet."""
+    finer = header.get("finer", {})
+    if new_check or (stored.standing.tolerance, stored.header.get("finer", {})) != (
+        study.tolerance,
+        finer,
+    ):
+        taken = {"study": header["study"], "model": header["model"], "finer": finer}
+        stored.append({"type": "demands", **taken})
+        notice("The study's check or tolerance has changed. The search goes on from its results.")
 
 
 def _accept(

@@ -75,11 +75,25 @@ class Plan:
             "impedance": settings.impedance,
             "frequencies": settings.model_dump(mode="json")["frequencies"],
             "model": {fidelity: identity(model) for fidelity, model in study.simulators.items()},
+            **({"finer": _finer(study)} if study.finer_costs else {}),
             "all_modules": True,  # the model lists the packages beside the study too
             "searcher": algorithm.name,
             "settings": algorithm.settings.model_dump(mode="json", exclude_defaults=True),
             "seed": algorithm.seed,
         }
+
+
+def _finer(study: Study) -> Record:
+    """What a reader needs of the check and the finest model, which may both be ``auto``'s."""
+    return {
+        fidelity: {
+            "cost": cost,
+            "frequencies": study.simulators[fidelity].settings.model_dump(mode="json")[
+                "frequencies"
+            ],
+        }
+        for fidelity, cost in study.finer_costs.items()
+    }
 
 
 def given_design(point: Mapping[str, Any], space: Space) -> Design:

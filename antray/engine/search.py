@@ -18,6 +18,7 @@ import numpy as np
 from antray.core import Algorithm, Proposal, SearchExhausted
 from antray.core.threads import one_thread
 from antray.engine.health import FailureWatch, model_changed, watch_model
+from antray.engine.holder import Holder
 from antray.engine.observer import Observer
 from antray.engine.opening import WORK, lock_folder, open_journal
 from antray.engine.plan import Plan
@@ -27,7 +28,7 @@ from antray.simulation.solver import Outcome
 from antray.store.files import write_atomically
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
-from antray.store.stored import SURROGATE_FILE, Ticket
+from antray.store.stored import SURROGATE_FILE, Entry, Ticket
 from antray.store.verdict import verdict_change
 
 
@@ -44,6 +45,8 @@ class Search:
         self.error: AntrayError | None = None
         self._halted: str | None = None
         self._alarm: AntrayError | None = None
+        self._winding_up: str | None = None
+        self._thought = 0.0  # seconds of the holder's, since the last proposal
         self._lock = lock_folder(plan)
         try:
             self.stored = open_journal(plan, self.observer.notice)
@@ -67,7 +70,7 @@ class Search:
     def stop_reason(self) -> str | None:
         """Why nothing more should be launched; None while the search goes on."""
         goals_end_it = not self.stored.problem.objectives and self.algorithm.stops_at_goals
-        if goals_end_it and self.stored.goals_met and not self.error:
+        if goals_end_it and self.stored.goals_met and not (self.error or self._holder.is_busy):
             return "goals_met"
         if self.error or len(self.stored.simulated) < self.budget:
             if self.interrupted.is_set():
@@ -83,9 +86,9 @@ class Search:
 
     def propose(self) -> Ticket | None:
         """Choose a design and journal it. None if the algorithm must wait, or has ended."""
-        started = time.perf_counter()
+        started = time.perf_counter() - self._thought
         try:
-            proposal = self._ask()
+            proposal = self._next()
         except SearchExhausted as end:
             # A result that is still out may yet give the algorithm something to do.
             self._halted = None if self.stored.pending else str(end) or "exhausted"
@@ -94,6 +97,7 @@ class Search:
             return None
         number = self.stored.last_number + 1
         timing = {"time": time.time(), "think_seconds": time.perf_counter() - started}
+        self._thought = 0.0
         state = {"state": self.algorithm.state()}
         self.record({"type": "proposal", "number": number, **asdict(proposal), **timing, **state})
         return self.stored.pending[number]
@@ -104,7 +108,7 @@ class Search:
         self.record({"type": "result", "number": number, **outcome.to_json(), "usage": usage or {}})
         self.inbox.discard(number)
         entry = self.stored.simulated[-1]
-        self.algorithm.tell(entry.evaluation)
+        self._tell(self.algorithm, entry)
         if outcome.log:
             with contextlib.suppress(OSError):
                 self.work.mkdir(exist_ok=True)
@@ -114,6 +118,7 @@ class Search:
         self._alarm = self._failures.note(entry)
         if self._alarm and not self.stored.pending:
             self.fail(self._alarm, "failures")
+        self._think()
 
     def set_back(self, number: int, outcome: Outcome) -> None:
         """Journal a failure of the licence, node or disk. The design stays pending."""
@@ -136,6 +141,10 @@ class Search:
         if self.error is None:
             self.error, self._halted = error, reason
 
+    def wind_up(self, reason: str) -> None:
+        """Ask the searcher for no more, and stop for this reason once the best design is judged."""
+        self._winding_up = self._winding_up or reason
+
     def halt(self, reason: str) -> None:
         """Stop for this reason, unless the search has one of its own."""
         if reason == "interrupted":
@@ -150,6 +159,8 @@ class Search:
         if not self.interrupted.is_set():
             if error := self._failures.at_end():
                 self.fail(error, "failures")
+            if self.algorithm.stops_at_goals and not self.error:
+                self._holder.conclude()
             self._save_surrogate()
         self._clear_work()
         self.record(
@@ -169,6 +180,58 @@ class Search:
                 if attempt == 1:
                     self.observer.notice(f"{problem} Waiting for room; no result is lost.")
 
+    def _next(self) -> Proposal | None:
+        """The holder's simulation if it wants one, and else the searcher's."""
+        holder, ended = self._holder, self._winding_up
+        self._think(ending=bool(ended))
+        if self.stop_reason:
+            return None
+        if not (holder.wanted or ended):
+            aim = holder.aim
+            try:
+                return None if holder.holds_back else self._ask()
+            except SearchExhausted as end:
+                ended = str(end)
+                self._think(ending=True)
+            if holder.aim is not aim and not holder.wanted:
+                return self._next()
+        if holder.wanted is None:
+            raise SearchExhausted(ended)
+        proposal, holder.wanted = holder.wanted, None
+        self._expect(self.algorithm, proposal)
+        return proposal
+
+    def _think(self, ending: bool = False) -> None:
+        """Let the holder take in what is new. With a new aim, the searcher starts afresh."""
+        if not self.algorithm.stops_at_goals or self.error:
+            return
+        started, aim = time.perf_counter(), self._holder.aim
+        try:
+            self._holder.think(self.budget, ending)
+        except AntrayError:
+            raise
+        except Exception as error:
+            self.fail(AntrayError(f"judging a design failed {self._logged(error)}"))
+        if self._holder.aim is not aim:
+            self.algorithm = self._revive(None)
+        self._thought += time.perf_counter() - started
+
+    def _expect(self, algorithm: Algorithm, proposal: Proposal) -> None:
+        if Holder.shares(proposal):
+            algorithm.history.expect(proposal)
+        else:
+            algorithm.history.spent += 1
+
+    def _tell(self, algorithm: Algorithm, entry: Entry) -> None:
+        if Holder.shares(entry.ticket.proposal):
+            algorithm.tell(self._holder.aim(entry))
+
+    def _logged(self, error: Exception) -> str:
+        log = self.plan.out / "searcher-error.log"
+        with contextlib.suppress(OSError):
+            log.write_text(traceback.format_exc(), encoding="utf-8")
+        return f"({type(error).__name__}: {error}); see {log}."
+
     def _ask(self) -> Proposal | None:
         """A fault in the searcher must not cost the simulations that are running."""
         for last_chance in (False, True):
@@ -178,10 +241,7 @@ class Search:
             except SearchExhausted:
                 raise
             except Exception as error:
-                log = self.plan.out / "searcher-error.log"
-                with contextlib.suppress(OSError):
-                    log.write_text(traceback.format_exc(), encoding="utf-8")
-                problem = f"the searcher failed ({type(error).__name__}: {error}); see {log}."
+                problem = f"the searcher failed {self._logged(error)}"
                 if last_chance:
                     self.fail(AntrayError(f"{problem} Go on with another --searcher and --from."))
                 else:
@@ -193,6 +253,7 @@ class Search:
         stored = self.stored
         if change := verdict_change(stored):
             self.observer.notice(change)
+        self._holder = Holder(self.study, stored, self.record)
         try:
             self.algorithm = self._revive(stored.state)
         except (KeyError, TypeError, ValueError):
@@ -205,17 +266,19 @@ class Search:
         self.inbox = Inbox.of(stored)
         self.inbox.create()
         self.collect()
+        if stored.stop_reason != "goals_met":
+            self._think()
         self._clear_work()
 
     def _revive(self, state: Record | None) -> Algorithm:
-        algorithm = self.plan.algorithm(self.stored.problem, self.stored.header)
+        algorithm = self.plan.algorithm(self._holder.aim.problem, self.stored.header)
         reused = {entry.ticket.number for entry in self.stored.reused}
         for entry in self.stored.entries:
             if entry.ticket.number not in reused:  # so that it counts as spent
-                algorithm.history.expect(entry.evaluation.proposal)
-            algorithm.tell(entry.evaluation)
+                self._expect(algorithm, entry.evaluation.proposal)
+            self._tell(algorithm, entry)
         for ticket in self.stored.pending.values():
-            algorithm.history.expect(ticket.proposal)
+            self._expect(algorithm, ticket.proposal)
         if state:
             algorithm.load_state(state)
         return algorithm

@@ -31,13 +31,16 @@ class Job:
     files: Mapping[Path, tuple[str, int]]  #: the model's, each with its digest and permissions
     inbox: Inbox | None = None
     work: Path | None = None
+    check: Problem | None = None  #: what scores the check's results, if the study has one
 
     @classmethod
     def of(cls, study: Study, inbox: Inbox | None = None, work: Path | None = None) -> Job:
         """The job of a study, made in the driver."""
         paths = {p for model in study.simulators.values() for p in model_files(model).values()}
         files = {Path(os.path.normpath(p)): (file_digest(p), p.stat().st_mode) for p in paths}
-        return cls(study.recipes, study.problem(), study.simulator.setup.folder, files, inbox, work)
+        check = study.problem("check") if "check" in study.simulators else None
+        folder = study.simulator.setup.folder
+        return cls(study.recipes, study.problem(), folder, files, inbox, work, check)
 
 
 @dataclass(frozen=True)

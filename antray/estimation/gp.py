@@ -149,6 +149,13 @@ class Posterior:
         variance = np.maximum(prior - (weights * weights).sum(axis=1), 1e-14)
         return weights[:, : self._count], np.sqrt(variance)
 
+    def joint(self, points: Array) -> Array:
+        """``(B, B)``: the covariance of the values at ``points``, for an output of variance 1."""
+        z = points @ self._to_z
+        inner, weights = z @ z.T, self._covariance(z) @ self._whiten.T
+        prior = matern(z, z, inner)[0] + self._trend * inner + OFFSET
+        return np.asarray(prior - weights @ weights.T)
+
     def _covariance(self, z: Array) -> Array:
         inner = z @ self._z.T
         return np.asarray(matern(z, self._z, inner)[0] + self._trend * inner + OFFSET)

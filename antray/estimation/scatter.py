@@ -50,6 +50,22 @@ class Scatter:
         return np.array([(design[k] - self.centre[k]) / e for k, e in self.errors.items()])
 
 
+@dataclass(frozen=True)
+class Tolerance:
+    """What a study asks of built copies: with these ``errors``, the ``target`` share must pass."""
+
+    errors: Errors
+    target: float
+    distribution: Distribution = "uniform"
+
+    def around(self, design: Design, space: Space) -> Scatter | None:
+        """The errors of one design; None if they are all percentages of zero."""
+        try:
+            return Scatter(design, resolve_errors(self.errors, space, design), self.distribution, 0)
+        except InputError:
+            return None
+
+
 def resolve_errors(given: Errors, space: Space, centre: Design) -> dict[str, float]:
     """Each variable's tolerance in the model's units, without those that have none.
 

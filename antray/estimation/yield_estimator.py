@@ -1,11 +1,14 @@
-"""Yield, sensitivities and a better centre, from a local model of a few simulations."""
+"""Yield, sensitivities and a better centre, from a model of the response near a design."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from antray.core import Array, Design, Evaluation, Problem, Space
+from antray.core import Array, Design, Evaluation, Problem, Response, Space
 from antray.estimation.local_model import LocalModel
+from antray.estimation.neighbourhood import MODELS
 from antray.estimation.scatter import Scatter
 
 _DRAWS, _CENTRING_DRAWS = 10_000, 1_000
@@ -13,25 +16,27 @@ _CHUNK_VALUES = 2**22
 
 
 class Estimator:
-    """Yields predicted by a local model of the simulated sample."""
+    """Yields by a model that can ``predict`` the response, of ``width`` numbers, at any offsets."""
 
-    def __init__(self, scatter: Scatter, problem: Problem, space: Space, known: list[Evaluation]):
-        self._scatter, self._problem, self._space = scatter, problem, space
-        offsets = np.array([scatter.offset(result.design) for result in known])
-        curves = np.array([problem.layout.flatten(r.response) for r in known if r.response])
-        self._model = LocalModel(problem.layout, offsets, curves)
-        self._chunk = max(1, _CHUNK_VALUES // curves.shape[1])
-        simulated = problem.excess(np.array([result.values for result in known]))
-        held_out = problem.excess(problem.values(self._model.held_out))
-        self.errors: Array = np.sqrt(np.mean((held_out - simulated) ** 2, axis=0))
-        self.agreement = float(np.mean(np.all(held_out <= 0, 1) == np.all(simulated <= 0, 1)))
-        self._spread = np.maximum(simulated.std(axis=0), 1e-9)
-        self.draws = scatter.offsets(_DRAWS, stream=1)
+    _spread: Array  # of each goal's value
+
+    def __init__(
+        self,
+        scatter: Scatter,
+        problem: Problem,
+        space: Space,
+        predict: Callable[[Array], Response],
+        width: int,
+        draws: int = _DRAWS,
+    ) -> None:
+        self._scatter, self._problem, self._space, self._predict = scatter, problem, space, predict
+        self._chunk = MODELS * max(1, _CHUNK_VALUES // width // MODELS)
+        self.draws = scatter.offsets(draws, stream=1)
 
     def excess(self, offsets: Array) -> Array:
         """``(n, G)``: each goal's predicted excess."""
-        chunks = np.array_split(offsets, 1 + len(offsets) // self._chunk)
-        values = [self._problem.values(self._model.predict(chunk)) for chunk in chunks]
+        chunks = np.split(offsets, range(self._chunk, len(offsets), self._chunk))
+        values = [self._problem.values(self._predict(chunk)) for chunk in chunks]
         return self._problem.excess(np.vstack(values))
 
     def allowed(self, offsets: Array) -> Array:
@@ -83,3 +88,18 @@ class Estimator:
         ]
         low, high = (np.clip(self._scatter.offset(end), -1, 1) for end in ends)
         return list(zip(low, high, strict=True))
+
+
+class SampleEstimator(Estimator):
+    """Yields predicted by a local model of a simulated sample of built copies."""
+
+    def __init__(self, scatter: Scatter, problem: Problem, space: Space, known: list[Evaluation]):
+        offsets = np.array([scatter.offset(result.design) for result in known])
+        curves = np.array([problem.layout.flatten(r.response) for r in known if r.response])
+        model = LocalModel(problem.layout, offsets, curves)
+        super().__init__(scatter, problem, space, model.predict, curves.shape[1])
+        simulated = problem.excess(np.array([result.values for result in known]))
+        held_out = problem.excess(problem.values(model.held_out))
+        self.errors: Array = np.sqrt(np.mean((held_out - simulated) ** 2, axis=0))
+        self.agreement = float(np.mean(np.all(held_out <= 0, 1) == np.all(simulated <= 0, 1)))
+        self._spread = np.maximum(simulated.std(axis=0), 1e-9)

@@ -144,6 +144,6 @@ def best_so_far(search: StoredSearch) -> list[tuple[int, float, Evaluation]]:
         result = entry.evaluation
         if id(entry) in simulated:
             count, cost = count + 1, cost + search.problem.cost(result.fidelity)
-        if (not steps or result.rank < steps[-1][2].rank) and search.is_candidate(result):
+        if search.leads(entry, steps[-1][2] if steps else None):
             steps.append((count, cost, result))
     return steps

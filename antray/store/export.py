@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Design, Evaluation, Goal, Response, Space, s_name, s_ports
+from antray.store.assurance import assurance, believed, doubts
 from antray.store.files import csv_text, write_atomically, write_json
 from antray.store.front import front_results, write_front
 from antray.store.stored import StoredSearch
@@ -41,7 +42,12 @@ def summary(search: StoredSearch) -> dict[str, Any]:
     best = search.best.evaluation if search.best else None
     review = search.reviews.get(search.best.ticket.number, {}) if search.best else {}
     change = verdict_change(search)
-    warnings = [change, *(best.warnings if best else ()), *review.get("warnings", [])]
+    warnings = [
+        change,
+        *doubts(search),
+        *(best.warnings if best else ()),
+        *review.get("warnings", []),
+    ]
     if vouched := list(dict.fromkeys(text for edit in search.edits for text in edit["vouched"])):
         warnings.append(
             f"Some results are of an earlier model, kept by --same-model: {'; '.join(vouched[:8])}."
@@ -52,13 +58,14 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         "seed": search.header["seed"],
         "goals_met": search.goals_met,
         "simulations": len(search.simulated),
+        **assurance(search),
         "stop_reason": search.stop_reason or "unfinished",
         "design": best and best.design,
         "units": search.problem.space.units,
         "objective": best and best.objective,
         **front_results(search),
         "violation": best and best.violation,
-        "goals": goal_results(search.problem.goals, best.values) if best else [],
+        "goals": believed(search, goal_results(search.problem.goals, best.values)) if best else [],
         "warnings": list(dict.fromkeys(filter(None, warnings))),
         "verdict_change": change,
         "same_model": vouched,

@@ -8,11 +8,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from antray import plugins
 from antray.core import (
     Evaluation,
+    Fidelity,
     InputError,
     Problem,
     Proposal,
@@ -21,13 +20,14 @@ from antray.core import (
     SimulatorSettings,
     SurrogateRecord,
 )
-from antray.core.front import joined, knee
 from antray.core.space import rounded
 from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
 from antray.store.curves import CurveFile
 from antray.store.journal import FORMAT, JOURNAL, Journal, Record
 from antray.store.recent import RecentCurves
+from antray.store.standing import Standing
+from antray.study.demands import build_tolerance
 from antray.study.document import Document
 from antray.study.load import build_targets
 from antray.study.schema import StudyEntry
@@ -75,10 +75,9 @@ class StoredSearch:
         #: Attempts that the licence, a node or a disk spoilt. They are no simulations.
         self.setbacks: list[Outcome] = []
         self.pending: dict[int, Ticket] = {}
-        self.best: Entry | None = None  #: high fidelity, and within today's ranges and rules
-        #: With several objectives: the designs that meet the goals and that no such design beats
-        #: in all of them, in the order of the first. ``best`` is then its knee.
-        self.front: list[Entry] = []
+        self.standing: Standing
+        self._problems: dict[Fidelity, Problem] = {}  # of the finer models
+        self._demanded_at = 0  # the offset at which the check or the tolerance last changed
         self.reviews: dict[int, Record] = {}
         #: Edits of the model under which results were kept: ``accepted``, ``vouched``, ``revives``.
         self.edits: list[Record] = []
@@ -100,9 +99,51 @@ class StoredSearch:
         return float(self.header["impedance"])
 
     @property
+    def best(self) -> Entry | None:
+        """The answer so far, within today's ranges and rules: the check's result, if it has one."""
+        return self.standing.best if self.header else None
+
+    @property
+    def front(self) -> list[Entry]:
+        """With several objectives: the winners that no other beats in all of them."""
+        return self.standing.front
+
+    @property
     def goals_met(self) -> bool:
-        """Whether the best design meets every goal."""
-        return self.best is not None and self.best.evaluation.goals_met
+        """Whether the best design ``wins``."""
+        return self.best is not None and self.wins(self.best)
+
+    def wins(self, entry: Entry) -> bool:
+        """Whether a result meets every goal: on the check model, with its yield, beyond noise."""
+        return self.standing.wins(entry)
+
+    def leads(self, entry: Entry, best: Evaluation | None) -> bool:
+        """Whether a result betters ``best`` in the story of the search. One that seemed to meet the
+        goals, and has not won, does not."""
+        result = entry.evaluation
+        if entry.ticket.number not in self.standing.contenders:
+            return False
+        return result.goals_met == self.wins(entry) and (best is None or result.rank < best.rank)
+
+    def problem_of(self, fidelity: Fidelity) -> Problem:
+        """What scores the results of this model. A finer one has its own frequencies."""
+        return self._problems.get(fidelity, self.problem)
+
+    def scored(self, fidelity: Fidelity) -> list[Entry]:
+        """The results of one model that did not fail, without the repeats."""
+        own = (e for e in self.entries if e.evaluation.fidelity == fidelity)
+        return [e for e in own if not e.evaluation.failed and e.ticket.proposal.repeats is None]
+
+    def is_check(self, entry: Entry) -> bool:
+        """Whether this is a design's first result on today's check model."""
+        if entry.evaluation.failed and entry.offset < self._demanded_at:
+            return False
+        return entry.evaluation.fidelity == "check" and entry.ticket.proposal.repeats is None
+
+    def finest(self, entry: Entry) -> Entry | None:
+        """The same design on the model that is finer than the check, if it has run there."""
+        finest = (e for e in self.entries if e.evaluation.fidelity == "finest")
+        return next((e for e in finest if e.evaluation.design == entry.evaluation.design), None)
 
     @property
     def study_file(self) -> Path | None:
@@ -137,21 +178,26 @@ class StoredSearch:
 
     def impose(self, steps: dict[str, float]) -> None:
         """Read the designs so far as a solver got them that rounds to ``steps``."""
-        if steps == self.steps:
-            return
+        if steps != self.steps:
+            self.steps = dict(steps)
+            self._reread(self.header)
+
+    def _reread(self, header: Record) -> None:
+        """Judge the results so far again, under new steps or demands."""
 
         def as_solved(ticket: Ticket) -> Ticket:
-            design = rounded(ticket.proposal.design, steps)
+            design = rounded(ticket.proposal.design, self.steps)
             return replace(ticket, proposal=replace(ticket.proposal, design=design))
 
-        self.steps, self.state = dict(steps), None
-        self._begin(self.header)
+        self.state = None
+        self._begin(header)
         earlier, reused = self.entries, {entry.ticket.number for entry in self.reused}
-        self.entries, self.front, self.best = [], [], None
+        self.entries = []
         for entry in earlier:
             self._add(as_solved(entry.ticket), self.journal.read_at(entry.offset), entry.offset)
         self.reused = [e for e in self.entries if e.ticket.number in reused]
         self.simulated = [e for e in self.entries if e.ticket.number not in reused]
+        self.cost = sum(self.problem.cost(entry.evaluation.fidelity) for entry in self.simulated)
         self.failed = sum(entry.evaluation.failed for entry in self.simulated)
         self.pending = {number: as_solved(ticket) for number, ticket in self.pending.items()}
         self._stop(self.stop_reason)
@@ -166,6 +212,10 @@ class StoredSearch:
             ticket = self._ticket(record)
             self.pending[ticket.number] = ticket
             self.state = record["state"]
+            if ticket.proposal.repeats is not None:
+                self.standing.doubt(ticket.proposal.repeats)
+        elif record["type"] in ("assessment", "aim", "demands"):
+            self._hold(record, offset)
         elif record["type"] in ("setback", "result", "reused") and self._is_setback(record):
             self.last_number = max(self.last_number, record["number"])
         elif record["type"] == "result" and record["number"] in self.pending:
@@ -184,6 +234,18 @@ class StoredSearch:
             self._stop(record["stop_reason"])
         elif record["type"] == "steps":
             self.impose(record["steps"])
+
+    def _hold(self, record: Record, offset: int) -> None:
+        """Take in a record about whether designs hold."""
+        if record["type"] != "assessment":
+            self.state = None  # the searcher starts afresh from the results
+        if record["type"] != "demands":
+            self.standing.note(record)
+            return
+        self.stop_reason, self._demanded_at = None, offset
+        models = record["model"]
+        self.pending = {n: t for n, t in self.pending.items() if t.proposal.fidelity in models}
+        self._reread(self.header | {key: record[key] for key in ("study", "model", "finer")})
 
     def _stop(self, reason: str | None) -> None:
         self.stop_reason = "rescored" if reason == "goals_met" and not self.goals_met else reason
@@ -208,30 +270,35 @@ class StoredSearch:
             entry = StudyEntry.parse(header["study"])
         space, goals, objectives, _ = build_targets(entry, document)
         space = space.with_steps(self.steps)
-        grid = SimulatorSettings.parse({"kind": "", "frequencies": header["frequencies"]})
-        low = entry.simulator.low_fidelity
-        self.problem = Problem(
-            space, goals, objectives, grid.frequency_hz, low.cost if low else None
-        )
+        low, finer = entry.simulator.low_fidelity, header.get("finer", {})
+
+        def problem(model: Record) -> Problem:
+            grid = SimulatorSettings.parse({"kind": "", "frequencies": model["frequencies"]})
+            built = Problem(space, goals, objectives, grid.frequency_hz, low.cost if low else None)
+            built.finer_costs = {fidelity: finer[fidelity]["cost"] for fidelity in finer}
+            return built
+
+        self.problem = problem(header)
+        self._problems = {fidelity: problem(model) for fidelity, model in finer.items()}
+        tolerance = build_tolerance(entry.tolerance, space, bool(goals))
+        self.standing = Standing(self.problem, "check" if finer else "high", tolerance)
         self.header, self.curve_file = header, CurveFile(self.folder, header["id"])
 
     def _ticket(self, record: Record) -> Ticket:
         surrogate = SurrogateRecord(**record["surrogate"]) if record.get("surrogate") else None
-        proposal = Proposal(record["design"], record["stage"], record["fidelity"], surrogate)
+        proposal = Proposal(
+            record["design"], record["stage"], record["fidelity"], surrogate, record.get("repeats")
+        )
         self.last_number = max(self.last_number, record["number"])
         return Ticket(record["number"], proposal, record.get("think_seconds", 0.0), record["time"])
 
     def _add(self, ticket: Ticket, record: Record, offset: int) -> Entry:
-        outcome, evaluation = self._scored(self.problem, ticket, record, offset)
+        problem = self.problem_of(ticket.proposal.fidelity)
+        outcome, evaluation = self._scored(problem, ticket, record, offset)
         light = replace(outcome, response=None, log="")
         entry = Entry(ticket, evaluation, light, offset, record.get("usage", {}))
         self.entries.append(entry)
-        improves = self.best is None or evaluation.rank < self.best.evaluation.rank
-        if self.problem.seeks_front and evaluation.goals_met and self.is_candidate(evaluation):
-            self.front = joined(self.front, [entry], self.signed)
-            self.best = self.front[knee(np.array([self.signed(e) for e in self.front]))]
-        elif improves and self.is_candidate(evaluation):
-            self.best = entry
+        self.standing.add(entry)
         return entry
 
     def _scored(
@@ -249,10 +316,10 @@ class StoredSearch:
 
     def signed(self, entry: Entry) -> tuple[float, ...]:
         """A design's objectives, so that smaller is better."""
-        return self.problem.signed(entry.evaluation.objectives)
+        return self.standing.signed(entry)
 
     def is_candidate(self, evaluation: Evaluation) -> bool:
-        """Whether a design could be this search's answer."""
+        """Whether it is a result of the study's own model, within today's ranges and rules."""
         if evaluation.failed or evaluation.fidelity != "high":
             return False
         return self.problem.space.fault(evaluation.design) is None

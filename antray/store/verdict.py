@@ -29,6 +29,8 @@ def verdict_change(search: StoredSearch) -> str | None:
 
 
 def _against_result(search: StoredSearch, told: dict[str, Any]) -> str | None:
+    if search.standing.has_demands or told.get("yield_asked") or told.get("checks"):
+        return None  # no single result gives the verdict
     full = [entry for entry in search.entries if entry.evaluation.fidelity == "high"]
     design = rounded(told["design"], search.steps)
     entry = next((e for e in full if e.evaluation.design == design), None)

@@ -42,8 +42,8 @@ def schema() -> dict[str, Any]:
         named = {key: {"enum": sorted(choices)}}
         return {"type": "object", "required": [key], "properties": named, "allOf": cases}
 
-    low = {"low_fidelity": definitions["SimulatorEntry"]["properties"]["low_fidelity"]}
-    definitions["SimulatorEntry"] = variants("kind", simulators, low)
+    variant = {k: definitions["SimulatorEntry"]["properties"][k] for k in ("low_fidelity", "check")}
+    definitions["SimulatorEntry"] = variants("kind", simulators, variant)
     definitions["SearcherEntry"] = {
         "anyOf": [{"enum": sorted(searchers)}, variants("name", searchers, {})]
     }
@@ -60,7 +60,8 @@ def schema() -> dict[str, Any]:
 def _allow_short_forms(definitions: dict[str, Any]) -> None:
     """Let the entries that have a ``Settings.expand`` also be what it expands."""
     pair = {"type": "array", "items": _NUMBER, "minItems": 2, "maxItems": 2}
-    short = {"VariableEntry": [pair, _NUMBER]}
+    short: dict[str, list[Any]] = {"VariableEntry": [pair, _NUMBER]}
+    short["CheckEntry"] = [{"const": "auto"}]
     for name in ("Sweep", "Cap", "ObjectiveEntry", "ResultFile"):
         short[name] = [_NUMBER]
     for name, forms in short.items():

@@ -27,6 +27,7 @@ from antray.core.ports import Reference
 from antray.core.response import with_frequencies
 from antray.core.sources import missing
 from antray.errors import InputError, Key, suggest
+from antray.study.demands import build_tolerance, refinements
 from antray.study.document import Document
 from antray.study.model import Recipe
 from antray.study.objectives import build_objectives
@@ -73,13 +74,15 @@ def study_from(document: Document) -> Study:
     simulators = {f: _simulator(r, document, SIMULATOR_KEYS[f]) for f, r in recipes.items()}
     impedance = simulators["high"].settings.impedance  # a deck may state its own
     space, goals, objectives, measure_keys = build_targets(entry, document, impedance)
-    if (
-        low
-        and "impedance" not in recipes["low"].keys
-        and simulators["low"].settings.impedance != impedance
-    ):
-        recipes["low"] = Recipe({**recipes["low"].keys, "impedance": impedance}, setup)
-        simulators["low"] = _simulator(recipes["low"], document, SIMULATOR_KEYS["low"])
+    with document.at(*SIMULATOR_KEYS["check"]):
+        check = entry.simulator.check
+        finer = refinements(check, simulators["high"], measure_keys) if check else {}
+    for fidelity, refinement in finer.items():
+        recipes[fidelity] = _variant(recipes["high"], refinement.changes)
+        simulators[fidelity] = _simulator(recipes[fidelity], document, SIMULATOR_KEYS[fidelity])
+    _share_impedance(recipes, simulators, document)
+    with document.at("tolerance"):
+        tolerance = build_tolerance(entry.tolerance, space, bool(goals))
     with document.at():
         steps = imposed_steps(space, simulators.values())
     space = space.with_steps(steps)
@@ -100,6 +103,8 @@ def study_from(document: Document) -> Study:
         pools=_needed_pools(entry, simulators, document),
         measure_keys=measure_keys,
         steps=steps,
+        finer_costs={fidelity: refinement.cost for fidelity, refinement in finer.items()},
+        tolerance=tolerance,
     )
     for simulator in loaded.simulators.values():
         for measure in measure_keys:
@@ -178,10 +183,27 @@ def _recipes(entry: SimulatorEntry, setup: Setup, document: Document) -> dict[Fi
         if not changes:
             with document.at(*SIMULATOR_KEYS["low"]):
                 raise InputError("add the simulator's keys that differ at low fidelity.")
-        same_kind = str(changes.get("kind", entry.kind)).lower() == entry.kind
-        shared = {name: high[name] for name in ("impedance", "frequencies") if name in high}
-        recipes["low"] = Recipe((high if same_kind else shared) | changes, setup)
+        recipes["low"] = _variant(recipes["high"], changes)
     return recipes
+
+
+def _variant(recipe: Recipe, changes: Mapping[str, Any]) -> Recipe:
+    """The simulator with some keys changed. One of another kind keeps only what all kinds share."""
+    keys, changes = dict(recipe.keys), _lowered(changes)
+    if str(changes.get("kind", keys["kind"])).lower() != keys["kind"]:
+        keys = {name: keys[name] for name in ("impedance", "frequencies") if name in keys}
+    return replace(recipe, keys=keys | changes)
+
+
+def _share_impedance(
+    recipes: dict[Fidelity, Recipe], simulators: dict[Fidelity, Simulator], document: Document
+) -> None:
+    """A deck may state its own impedance, which then holds for the other models too."""
+    impedance = simulators["high"].settings.impedance
+    for fidelity, recipe in recipes.items():
+        if "impedance" not in recipe.keys and simulators[fidelity].settings.impedance != impedance:
+            recipes[fidelity] = replace(recipe, keys={**recipe.keys, "impedance": impedance})
+            simulators[fidelity] = _simulator(recipes[fidelity], document, SIMULATOR_KEYS[fidelity])
 
 
 def _simulator(recipe: Recipe, document: Document, key: Key) -> Simulator:

@@ -21,6 +21,7 @@ from antray.core.algorithm import DEFAULT_BUDGET
 from antray.core.settings import Lowercase
 from antray.errors import Key
 from antray.study.angles import Phi, Theta
+from antray.study.demands import CheckEntry, ToleranceEntry
 from antray.study.goal_keys import Bands, Bound, Excitations, Level, Pairs, TwoPorts
 from antray.study.variables import Variables
 
@@ -163,6 +164,7 @@ class SimulatorEntry(Settings):
     model_config = ConfigDict(extra="allow")
     kind: Annotated[str, Lowercase]
     low_fidelity: LowFidelityEntry | None = None
+    check: CheckEntry | None = None
 
     @property
     def source(self) -> str:
@@ -185,6 +187,7 @@ class StudyEntry(Settings):
     minimize: Objectives = None
     """An objective, or a list. Two or three in all, with `maximize`, ask for their front."""
     maximize: Objectives = None
+    tolerance: ToleranceEntry | None = None
     searcher: SearcherEntry | None = None
     budget: int = Field(DEFAULT_BUDGET, ge=1, le=MAX_BUDGET)
     """The most simulations to run, across resumes."""

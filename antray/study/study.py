@@ -8,11 +8,17 @@ from typing import Any
 
 from antray.core import Fidelity, Goal, Measure, Objective, Problem, Simulator, Space
 from antray.errors import InputError, Key
+from antray.estimation.scatter import Tolerance
 from antray.study.document import Document
 from antray.study.model import Recipe
 from antray.study.pools import Pools
 
-SIMULATOR_KEYS: dict[Fidelity, Key] = {"high": ("simulator",), "low": ("simulator", "low_fidelity")}
+SIMULATOR_KEYS: dict[Fidelity, Key] = {
+    "high": ("simulator",),
+    "low": ("simulator", "low_fidelity"),
+    "check": ("simulator", "check"),
+    "finest": ("simulator", "check"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,9 @@ class Study:
     #: The steps that the simulators impose by rounding. ``space`` has them already.
     steps: dict[str, float] = field(default_factory=dict)
     objectives: tuple[Objective, ...] = ()  #: all of them, the minimised ones first
+    #: Of the check and the finest model, if there are such: one simulation in high-fidelity ones.
+    finer_costs: dict[Fidelity, float] = field(default_factory=dict)
+    tolerance: Tolerance | None = None
 
     @property
     def path(self) -> Path:
@@ -46,11 +55,15 @@ class Study:
         """The high-fidelity simulator."""
         return self.simulators["high"]
 
-    def problem(self) -> Problem:
-        """A fresh problem, for one search."""
-        grid = self.simulator.settings.frequency_hz
+    def problem(self, fidelity: Fidelity = "high") -> Problem:
+        """A fresh problem, for one search. A finer model is judged at its own frequencies."""
+        grid = self.simulators[
+            fidelity if fidelity in self.finer_costs else "high"
+        ].settings.frequency_hz
         objectives = self.objectives if len(self.objectives) > 1 else self.objective
-        return Problem(self.space, self.goals, objectives, grid, self.low_fidelity_cost)
+        problem = Problem(self.space, self.goals, objectives, grid, self.low_fidelity_cost)
+        problem.finer_costs = self.finer_costs
+        return problem
 
     def blame(self, measure: Measure, message: str) -> InputError:
         """An error at the line of the goal or objective that reads ``measure``."""

@@ -45,6 +45,7 @@ class NecSimulator(Simulator):
 
     settings_type = NecSettings
     knows_sectors = True
+    repeatable = True
     settings: NecSettings
 
     def __init__(self, settings: NecSettings, setup: Setup) -> None:

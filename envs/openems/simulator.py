@@ -49,6 +49,7 @@ class OpenEMSSimulator(Simulator):
     """Solves a parametric Python model with openEMS, one run for each of its ports."""
 
     settings_type = OpenEMSSettings
+    repeatable = True
     starts_programs = True
     takes_text = True
     knows_sectors = True

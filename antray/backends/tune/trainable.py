@@ -43,13 +43,21 @@ class StudyTrainable(tune.Trainable):
         ):
             raise error
         outcome = reply.outcome or Outcome(error=str(reply.refusal or "it could not be simulated"))
-        result = score(job.problem, task.proposal, outcome.response, outcome.error)
+        # Only antray's searchers ask for checks, so under any other the study's model decides.
+        check = job.check if left else None
+        decides = task.proposal.fidelity == ("check" if check else "high")
+        result = score(
+            check if check and decides else job.problem,
+            task.proposal,
+            outcome.response,
+            outcome.error,
+        )
         goals = zip(job.problem.goals, result.values, strict=False)
         return {
-            MERIT: _merit(result),
+            MERIT: _merit(result) if decides else math.inf,
             "violation": result.violation,
             "objective": result.objective,
-            "goals_met": result.goals_met and result.fidelity != "low",
+            "goals_met": result.goals_met and decides,
             "goal": {goal.name: value for goal, value in goals},
             "error": result.error,
             REPLY_KEY: self._worker.deliver(task.number, reply),
@@ -93,7 +101,7 @@ def trainable(study: StudyLike) -> Any:
 
 
 def _merit(result: Evaluation) -> float:
-    if result.failed or result.fidelity == "low":
+    if result.failed:
         return math.inf
     if result.objective is None:
         return result.violation

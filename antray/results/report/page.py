@@ -13,7 +13,7 @@ import jinja2
 from antray.core import InputError
 from antray.core.units import format_duration
 from antray.places import existing
-from antray.results import findings
+from antray.results import findings, holding
 from antray.store.export import BEST, goal_results, summary, write_best, write_tables
 from antray.store.files import write_atomically
 from antray.store.stored import Entry, StoredSearch, open_search
@@ -83,6 +83,8 @@ def _search_context(search: StoredSearch) -> dict[str, Any]:
     return {
         "result": result,
         "ending": STOP_REASONS.get(reason, f"it stopped: {reason}"),
+        "shortcoming": holding.shortcoming(result),
+        "assurances": holding.assurances(result),
         "objective": search.problem.objective,
         "convergence": _images(search_plots.convergence(search)),
         "accuracy": _images(search_plots.accuracy(search)),
@@ -124,7 +126,7 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
             ]
         ),
     }
-    if not search.goals_met:
+    if not best.evaluation.goals_met and findings.scored(search):
         offs = context["trade_offs"] = findings.trade_offs(search)
         context["conflicts"] = _images(search_plots.conflicts(search, offs.conflicts))
         context["compromises"] = [

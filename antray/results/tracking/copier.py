@@ -84,6 +84,8 @@ class Copier:
         """Add the search's files and its last surrogate, and end the parent run if it has ended."""
         search, folder = self._search, self._search.folder
         self._write_table()
+        if verdict := entries.verdict_metrics(search):
+            self._correct(self._client.get_run(self.run_id), verdict, len(search.simulated))
         self._client.log_dict(self.run_id, search.header["study"], "study.json")
         for name in ("result.json", "designs.csv", "report.html"):
             if (folder / name).is_file():

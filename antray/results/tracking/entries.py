@@ -9,6 +9,7 @@ from typing import Any
 
 from antray.core import Evaluation
 from antray.results.findings import predictions
+from antray.store.assurance import assurance
 from antray.store.stored import Entry, StoredSearch
 
 
@@ -40,13 +41,13 @@ def design_metrics(search: StoredSearch, entry: Entry) -> dict[str, float]:
 
 def search_metrics(search: StoredSearch) -> Iterator[dict[str, float]]:
     """The parent run's metrics after each simulation. It goes on where the search does."""
-    candidates = (e.evaluation for e in search.reused if search.is_candidate(e.evaluation))
+    candidates = (e.evaluation for e in search.reused if search.leads(e, None))
     best = min(candidates, key=lambda evaluation: evaluation.rank, default=None)
     cost = seat_hours = 0.0
     stages: dict[str, int] = {}
     for count, entry in enumerate(search.simulated, 1):  # the list grows meanwhile
         result, usage = entry.evaluation, entry.usage
-        if search.is_candidate(result) and (best is None or result.rank < best.rank):
+        if search.leads(entry, best):
             best = result
         cost += search.problem.cost(result.fidelity)
         metrics = {
@@ -68,6 +69,19 @@ def search_metrics(search: StoredSearch) -> Iterator[dict[str, float]]:
                 "licences/denials": usage["denials"],
             }
         yield metrics | _surrogate_metrics(search, entry)
+
+
+def verdict_metrics(search: StoredSearch) -> dict[str, float]:
+    """The parent run's last metrics, where the check, the yield or noise has a say in them."""
+    if not (search.best and search.standing.has_demands):
+        return {}
+    found = assurance(search)
+    best = _scores(search, search.best.evaluation) | {"goals_met": search.goals_met}
+    best |= {} if found["holds"] is None else {"holds": found["holds"]}
+    names = {"estimate": "yield", "low": "yield_low", "high": "yield_high"}
+    best |= {names[name]: value for name, value in (found["yield"] or {}).items()}
+    noise = {f"noise/{name}": value for name, value in (found["noise"] or {}).items()}
+    return {"checks": found["checks"], **noise, **{f"best/{k}": v for k, v in best.items()}}
 
 
 def surrogate_table(search: StoredSearch) -> dict[str, list[Any]]:

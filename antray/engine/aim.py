@@ -1,0 +1,227 @@
+"""What the searcher is shown of a study whose design must hold: the curves that the deciding model
+is expected to give, and limits that leave room for fabrication, noise and that expectation's error.
+
+An ``aim`` record in the journal fixes both, so a resumed search shows it the same.
+"""
+
+from __future__ import annotations
+
+import bisect
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from antray.core import Array, Evaluation, Expression, Goal, Problem, Response, Space
+from antray.estimation.forecast import Forecast, Pair
+from antray.estimation.margins import Margins, allowance, is_count, relative
+from antray.estimation.nearby import NearbyEstimator
+from antray.store.journal import Record
+from antray.store.stored import Entry, StoredSearch
+
+_NOISE_DEVIATIONS = 3.0
+#: Of the last check's surprise, the room that is left for the next one's: after the first, which
+#: shows the whole difference between the models, and after the others.
+_FIRST_DOUBT, _LATER_DOUBT = 0.1, 0.5
+_MOST_REWEIGHED = 10.0
+
+
+class Outlook:
+    """Each design as the deciding model would give it, by the first ``known`` results."""
+
+    def __init__(self, stored: StoredSearch, known: int) -> None:
+        self._stored, self.problem = stored, stored.problem
+        self._seen: dict[int, Evaluation] = {}
+        self._forecast: Forecast | None = None
+        entries, key = stored.entries[:known], stored.problem.space.key
+        self._repeats = [e for e in entries if e.ticket.proposal.repeats and e.evaluation.response]
+        checks = [e for e in entries if stored.is_check(e)]
+        #: The checks that failed, by their designs' keys.
+        self.failed = {key(e.evaluation.design): e for e in checks if e.evaluation.failed}
+        twins = {key(e.evaluation.design): e for e in stored.scored("high")} if checks else {}
+        found = ((twins.get(key(e.evaluation.design)), e) for e in checks if e.evaluation.response)
+        #: Each design that ran on both models: the search's result, and the check's.
+        self.pairs = [(twin, check) for twin, check in found if twin]
+        fine = stored.problem_of("check")
+        # Where the models name their curves differently, only margins can carry the difference.
+        if self.pairs and fine.layout.masks.keys() == stored.problem.layout.masks.keys():
+            pairs = [Pair(a.evaluation.point, self._whole(a), self._mean(b)) for a, b in self.pairs]
+            self.problem, self._forecast = fine, Forecast(fine.layout, pairs)
+
+    def __call__(self, entry: Entry) -> Evaluation:
+        """The expected evaluation, on ``problem``. A design whose check failed has failed."""
+        if entry.ticket.number not in self._seen:
+            self._seen[entry.ticket.number] = self._expect(entry)
+        return self._seen[entry.ticket.number]
+
+    def twin(self, entry: Entry) -> Entry:
+        """The search's own result of a checked design; any other entry itself."""
+        return next((twin for twin, check in self.pairs if check is entry), entry)
+
+    def is_checked(self, entry: Entry) -> bool:
+        """Whether this result of the search's own model has a check beside it."""
+        return any(twin is entry for twin, _ in self.pairs) or self(entry).failed
+
+    def estimator(self, entry: Entry) -> NearbyEstimator | None:
+        """Its yield on the deciding model; None without a tolerance, or if every error is zero."""
+        stored, centre, twin = self._stored, self(entry), self.twin(entry)
+        standing, tolerance = stored.standing, stored.standing.tolerance
+        scatter = tolerance and tolerance.around(centre.design, self.problem.space)
+        if not (tolerance and scatter and centre.response):
+            return None
+        comparable = self._forecast or twin.evaluation.fidelity == "high"
+        others = [self(e) for e in stored.scored("high") if comparable and e is not twin]
+        count = len(standing.repeats.get(entry.ticket.number, ())) or 1
+        noise = np.zeros(len(centre.values)) if standing.noise is None else standing.noise
+        working = [other for other in others if not other.failed]
+        return NearbyEstimator(
+            scatter, self.problem, centre, working, noise / np.sqrt(count), tolerance.target
+        )
+
+    def _expect(self, entry: Entry) -> Evaluation:
+        result = entry.evaluation
+        if result.failed:
+            return result
+        if self.failed and (check := self.failed.get(self.problem.space.key(result.design))):
+            return self.problem.failure(result.proposal, f"its check: {check.evaluation.error}")
+        if self._forecast and result.fidelity != "check":
+            return self.problem.rescore(result, self._forecast(result.point, self._whole(entry)))
+        if result.fidelity == "check" and not self._forecast:
+            return replace(result, response=self.twin(entry).evaluation.response)
+        response = self._mean(entry)
+        return result if response is result.response else self.problem.rescore(result, response)
+
+    def _whole(self, entry: Entry) -> Response:
+        """A design's curves at all of the solver's frequencies."""
+        response = self._stored.outcome(entry).response
+        assert response is not None
+        return self._stored.problem.completed(entry.evaluation.design, response)
+
+    def _mean(self, entry: Entry) -> Response:
+        """A design's curves; if it was repeated, the mean of its repeats'."""
+        number = entry.ticket.number
+        own = [e for e in self._repeats if e.ticket.proposal.repeats == number] or [entry]
+        first, *rest = (response for e in own if (response := e.evaluation.response))
+        if not rest:
+            return first
+        curves = {k: np.mean([r.curves[k] for r in (first, *rest)], axis=0) for k in first.curves}
+        return Response(first.frequency_hz, curves)
+
+
+class Aim:
+    """The searcher's ``problem`` and history under one ``aim`` record; without one, the study's."""
+
+    def __init__(self, stored: StoredSearch, record: Record | None) -> None:
+        self._stored, self.record = stored, record or {}
+        self.outlook = Outlook(stored, self.record.get("results", 0))
+        self.problem = self.outlook.problem
+        if record:
+            goals = map(self._tightened, self.problem.goals, record["goals"])
+            self.problem = self.problem.narrowed(list(goals), _spared(self.problem.space, record))
+        self._seen: dict[int, Evaluation] = {}
+        self._order: list[tuple[tuple[float, float], int]] = []
+        self._sorted = 0
+
+    def __call__(self, entry: Entry) -> Evaluation:
+        """A result of the search's own models, as the searcher is told it."""
+        if not self.record:
+            return entry.evaluation
+        if entry.ticket.number not in self._seen:
+            seen = self.outlook(entry)
+            seen = self.problem.rescore(seen, seen.response) if seen.response else seen
+            self._seen[entry.ticket.number] = seen
+        return self._seen[entry.ticket.number]
+
+    def ranked(self) -> Iterator[Entry]:
+        """The search's own designs that could be the answer, the best under this aim first."""
+        entries, contenders = self._stored.entries, self._stored.standing.contenders
+        for entry in entries[self._sorted :]:
+            if entry.ticket.number in contenders and entry.evaluation.fidelity == "high":
+                seen = self(entry)
+                if not seen.failed and not self.problem.space.broken_rule(seen.design):
+                    bisect.insort(self._order, (seen.rank, entry.ticket.number))
+        self._sorted = len(entries)
+        return (contenders[number] for _, number in self._order)
+
+    def _tightened(self, goal: Goal, aimed: Mapping[str, Any]) -> Goal:
+        goal = replace(goal, weight=aimed["weight"])
+        if len(set(aimed["by"])) == 1 and not goal.mask:
+            return replace(goal, limit=goal.limit - goal.sign * aimed["by"][0])
+        hertz = np.union1d(aimed["hz"], [point[0] for point in goal.mask or ()])
+        by = np.interp(hertz, aimed["hz"], aimed["by"])
+        return goal.with_mask(hertz, goal.limits_at(hertz) - goal.sign * by)
+
+
+def aim_record(
+    stored: StoredSearch, outlook: Outlook, subject: Entry, built: Margins | None, reach: float
+) -> Record:
+    """The aim after what ``subject`` has shown. ``reach`` is the share of the room to ask for."""
+    problem, seen = outlook.problem, outlook(subject)
+    doubts, noise = _doubts(stored, outlook), stored.standing.noise
+    hidden = np.zeros(len(problem.goals))
+    if seen.response:  # a peak between the grid's frequencies, or a difference without a forecast
+        own = np.array(subject.evaluation.values if stored.is_check(subject) else seen.values)
+        on_grid = problem.excess(problem.values(seen.response))
+        repeated = subject.ticket.number in stored.standing.repeats
+        hidden = hidden if repeated else np.maximum(problem.excess(own) - on_grid, 0)
+    goals = []
+    for index, goal in enumerate(problem.goals):
+        room = built.goals[index] if built else np.zeros(1)
+        by = allowance(goal, reach * np.hypot(room, doubts[index])) + hidden[index]
+        by += 0 if noise is None else _NOISE_DEVIATIONS * noise[index]
+        hertz = built.hertz[index][: len(by)] if built else np.zeros(1)
+        goals.append({"hz": hertz.tolist(), "by": (by * (not is_count(goal))).tolist()})
+    for aimed, weight in zip(goals, _weights(problem, built), strict=True):
+        aimed["weight"] = weight
+    counts = {"results": len(stored.entries), "simulations": len(stored.simulated)}
+    rules = [reach * room for room in built.rules] if built else []
+    return {"type": "aim", **counts, "reach": reach, "goals": goals, "rules": rules}
+
+
+def _doubts(stored: StoredSearch, outlook: Outlook) -> Array:
+    """``(G,)``: the relative room for the error of the forecast."""
+    goals = stored.problem.goals
+    if not outlook.pairs:
+        return np.zeros(len(goals))
+    twin, check = outlook.pairs[-1]
+    before = Outlook(stored, next(i for i, entry in enumerate(stored.entries) if entry is check))
+    expected, found = (
+        np.array(list(map(relative, goals, stored.problem.excess(np.array(result.values)))))
+        for result in (before(twin) if before(twin).values else twin.evaluation, check.evaluation)
+    )
+    return np.asarray((_LATER_DOUBT if before.pairs else _FIRST_DOUBT) * np.abs(found - expected))
+
+
+def _weights(problem: Problem, built: Margins | None) -> list[float]:
+    """Violations count in deviations, so that the least violation is about the best yield."""
+    if built is None:
+        return [goal.weight for goal in problem.goals]
+    sizes = [allowance(g, room).max() for g, room in zip(problem.goals, built.goals, strict=True)]
+    weighed = problem.weights * sizes
+    moving = (weighed > 0) & ~np.array([is_count(goal) for goal in problem.goals])
+    factors = np.ones(len(weighed))
+    if moving.any():
+        factors[moving] = np.exp(np.log(weighed[moving]).mean()) / weighed[moving]
+    return list((problem.weights * np.clip(factors, 1 / _MOST_REWEIGHED, _MOST_REWEIGHED)).tolist())
+
+
+class _SparedRule(Expression):
+    """A rule that must hold with some room."""
+
+    def __init__(self, rule: Expression, room: float) -> None:
+        vars(self).update(vars(rule))
+        self._room = room
+
+    def __call__(self, values: Mapping[str, Any]) -> Array:
+        return np.asarray(super().__call__(values) + self._room)
+
+
+def _spared(space: Space, record: Record) -> Space:
+    """The space with room at its rules, unless that would leave no design."""
+    if not any(record["rules"]):
+        return space
+    spared = copy.copy(space)
+    spared.rules = tuple(map(_SparedRule, space.rules, record["rules"]))
+    return spared if len(spared.sample(1, np.random.default_rng(0))) else space

@@ -1,0 +1,330 @@
+"""Making sure that a search's answer holds: on the check model, when built, and beyond noise.
+
+The searcher finds designs. The holder spends the simulations that decide on them, journals what it
+concludes, and re-aims the searcher. All that it does follows from the journal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from antray.core import Design, Proposal, Space
+from antray.core.threads import one_thread
+from antray.engine.aim import Aim, Outlook, aim_record
+from antray.engine.shortlist import Shortlist
+from antray.estimation import noise
+from antray.estimation.nearby import NearbyEstimator
+from antray.store.journal import Record
+from antray.store.standing import REPEATS
+from antray.store.stored import Entry, StoredSearch
+from antray.study import Study
+
+COPY = "built copy"
+_NUDGE = 2e-6  # of a range: no change to the antenna, but a new mesh for a solver that makes one
+#: The searcher aims at this share of the rejects that are allowed: without and with an objective.
+_AIMED_REJECTS = (0.6, 0.8)
+_DOUBTED_REJECTS, _MOST_DOUBT = 0.5, 0.1  # how far an interval may reach under the yield asked for
+_WORTHWHILE_YIELD, _WORTHWHILE_VIOLATION = 0.05, 0.7
+_MOST_LOOKS = 8  # between two results, unless the search is ending
+
+
+class Holder:
+    """Decides, after each result, on a simulation of its own or on a new aim for the searcher."""
+
+    def __init__(
+        self, study: Study, stored: StoredSearch, record: Callable[[Record], None]
+    ) -> None:
+        self._study, self._stored, self._record, self._budget = study, stored, record, 0
+        self.aim = Aim(stored, stored.standing.aim)
+        self.wanted: Proposal | None = None  #: the simulation to run next
+        self._ending = self._waiting = False
+        self._thought_at: object = None
+        self._outlook, self._learnt_from = self.aim.outlook, -1
+        self._estimators: dict[int, NearbyEstimator | None] = {}
+
+    @staticmethod
+    def owns(proposal: Proposal) -> bool:
+        """Whether this is a simulation of the holder's, which no searcher asked for."""
+        return not Holder.shares(proposal) or proposal.stage == COPY
+
+    @staticmethod
+    def shares(proposal: Proposal) -> bool:
+        """Whether the searcher is told of this simulation."""
+        return proposal.fidelity in ("high", "low") and proposal.repeats is None
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a verdict is still to come."""
+        return bool(self.wanted or self._out())
+
+    @property
+    def holds_back(self) -> bool:
+        """Whether the searcher should wait: for a new aim, or to leave the budget's end alone."""
+        if self._budget and self._stored.standing.has_demands and self._is_last():
+            return bool(self._stored.pending)
+        return self.is_busy and not self._stored.problem.objectives
+
+    def think(self, budget: int, ending: bool = False) -> None:
+        """Bring ``wanted`` and ``aim`` up to date. ``ending``: the searcher will offer no more."""
+        stored, self._budget = self._stored, budget
+        if (now := (len(stored.entries), stored.last_number, ending)) == self._thought_at:
+            return
+        self._thought_at, self.wanted, self._waiting = now, None, False
+        self._ending = (ending or self._is_last()) and not stored.pending
+        if any(proposal.stage != COPY for proposal in self._out()) or not stored.best:
+            return
+        with one_thread():
+            self.wanted = (
+                self._decide()
+                if self._stored.standing.has_demands
+                else self._first_repeat(stored.best)
+            )
+        self._estimators.clear()
+
+    def conclude(self) -> None:
+        """Give a best design that has not won its yield, from all that is known at the end."""
+        stored, standing = self._stored, self._stored.standing
+        while standing.tolerance and (best := stored.best) and not stored.goals_met:
+            known = standing.assessments.get(best.ticket.number, {}).get("results")
+            if known == len(stored.entries) or best.evaluation.fidelity != standing.deciding:
+                return
+            with one_thread():
+                self._refresh()
+                self._assess(best)
+
+    @property
+    def _room(self) -> int:
+        return self._budget - len(self._stored.simulated) - len(self._stored.pending)
+
+    def _is_last(self) -> bool:
+        """Whether the budget has only as much left as a last verdict needs."""
+        standing, finer = self._stored.standing, self._study.simulators
+        finest = "finest" in finer and bool(self._stored.problem.objectives)
+        return self._room <= ("check" in finer) + finest + REPEATS * standing.is_noisy
+
+    def _out(self) -> list[Proposal]:
+        return [t.proposal for t in self._stored.pending.values() if self.owns(t.proposal)]
+
+    def _decide(self) -> Proposal | None:
+        stored, standing = self._stored, self._stored.standing
+        self._refresh()
+        for _ in range(_MOST_LOOKS * (4 if self._ending else 1)):
+            done = stored.goals_met and not stored.problem.objectives
+            if (owed := standing.aim_owed) and not done:
+                self._reaim(standing.contenders[owed["number"]], owed["reach"])
+            shortlist = Shortlist(stored, self.aim, self._outlook, self._budget)
+            entry = next(iter(standing.unsettled()), None)
+            if not (entry or done or self._finest(last=True)):
+                entry = shortlist.promising(self._ending)
+            if entry is None:
+                break
+            if (proposal := self._look_at(entry)) or self._waiting:
+                return proposal
+        else:
+            return None
+        if self._out():
+            return None
+        if done or self._finest(last=True):
+            return self._finest()
+        if self._ending:
+            return self._settle_for(shortlist.fallbacks()) or self._finest()
+        if self._has_failed_check() or (standing.is_noisy and not self.aim.record):
+            self._reaim(next(self.aim.ranked(), stored.best))
+        elif shortlist.has_stalled():
+            return self._after_stall(shortlist)
+        return None
+
+    def _look_at(self, entry: Entry) -> Proposal | None:
+        """The next simulation that this design needs; or else assess it."""
+        standing, result = self._stored.standing, self._outlook(entry)
+        decides = entry.evaluation.fidelity == standing.deciding
+        met = entry.evaluation.goals_met if decides else result.goals_met
+        if decides and met and (repeat := self._repeat(entry)):
+            return repeat
+        if not (decides or (self._outlook.pairs and standing.tolerance)):
+            return self._check(entry)
+        reached = decides or self.aim(entry).goals_met
+        if met and self._room > (not decides) and (copy := self._copy(entry, reached)):
+            return copy
+        if self._out():
+            self._waiting = True
+            return None
+        if not decides and self._is_worth_checking(entry, reached and self._reach < 1):
+            return self._check(entry)
+        reach = self._reach if entry.evaluation.fidelity == "check" else None
+        self._assess(entry, min(1.0, 1.5 * self._reach) if self._met(entry) else reach)
+        return None
+
+    def _met(self, entry: Entry) -> bool:
+        """Whether the searcher has reached its aim with this design."""
+        twin = self._outlook.twin(entry)
+        return twin.evaluation.fidelity == "high" and self.aim(twin).goals_met
+
+    def _after_stall(self, shortlist: Shortlist) -> Proposal | None:
+        """Secure the best there is. If even the goals are then unmet, ask for less room."""
+        stored = self._stored
+        proposal = self._settle_for(shortlist.fallbacks())
+        if proposal is None and (lead := next(self.aim.ranked(), None)):
+            sure = stored.best is not None and stored.standing.is_sure(stored.best)
+            self._reaim(lead, self._reach if sure or not self.aim.record else self._reach / 2)
+        return proposal
+
+    def _settle_for(self, entries: list[Entry]) -> Proposal | None:
+        """Have the deciding model judge the best of ``entries``, if that would be a gain."""
+        entry = min(entries, key=self._prospect, default=None)
+        if entry is None:
+            return None
+        if entry.evaluation.fidelity == self._stored.standing.deciding:
+            return self._look_at(entry)
+        return self._check(entry) if self._is_worth_checking(entry, True) else None
+
+    def _prospect(self, entry: Entry) -> tuple[float, float, float]:
+        """The violation, the shortfall of yield and the objective to expect."""
+        result = self._outlook(entry)
+        estimator = self._estimator(entry) if result.goals_met else None
+        share = estimator.figures["estimate"] if estimator else float(result.goals_met)
+        return (result.violation, self._stored.standing.shortfall(share), result.rank[1])
+
+    def _is_worth_checking(self, entry: Entry, any_gain: bool) -> bool:
+        """Whether it is expected to win; or with ``any_gain``, to better the best so far."""
+        violation, shortfall, _ = self._prospect(entry)
+        standing, best = self._stored.standing, self._stored.best
+        if violation == shortfall == 0:
+            return True
+        if not any_gain or best is None or self._stored.goals_met:
+            return False
+        _, unchecked, best_violation, best_shortfall, _ = standing.rank(best)
+        if unchecked or best_violation > 0:
+            return bool(unchecked) or violation < best_violation * (
+                1 if self._ending else _WORTHWHILE_VIOLATION
+            )
+        gain = _WORTHWHILE_YIELD * (0.2 if self._ending else 1)
+        return violation == 0 and shortfall < best_shortfall - gain
+
+    def _check(self, entry: Entry) -> Proposal | None:
+        self._waiting = self._room < 1
+        return None if self._waiting else Proposal(entry.evaluation.design, "check", "check")
+
+    def _has_failed_check(self) -> bool:
+        return self._outlook.failed.keys() != self.aim.outlook.failed.keys()
+
+    def _finest(self, last: bool = False) -> Proposal | None:
+        """The winner on a model finer than the check. ``last``: only if no other room is left."""
+        stored, best = self._stored, self._stored.best
+        if "finest" not in self._study.simulators or not (best and stored.goals_met):
+            return None
+        if stored.finest(best) or self._room < 1 or (last and self._room > 1):
+            return None
+        return Proposal(best.evaluation.design, "convergence", "finest")
+
+    def _copy(self, entry: Entry, reached: bool) -> Proposal | None:
+        """A design near this one, if its yield is in doubt and may well be enough."""
+        estimator, tolerance = self._estimator(entry), self._stored.standing.tolerance
+        if estimator is None or tolerance is None:
+            return None
+        figures, target, stored = estimator.figures, tolerance.target, self._stored
+        slack = min(max(_DOUBTED_REJECTS * (1 - target), 0.005), _MOST_DOUBT)
+        if figures["low"] >= target - slack or figures["high" if reached else "estimate"] < target:
+            return None
+        since = stored.entries[self.aim.record.get("results", 0) :]
+        spent = sum(e.ticket.proposal.stage == COPY for e in since) + len(out := self._out())
+        if spent >= (2 if estimator.blind else 1) * (estimator.dimension + 2):
+            return None
+        if len(out) >= max(1, estimator.dimension // 2):
+            return None
+        key = stored.problem.space.key
+        tickets = [*(e.ticket for e in stored.entries), *stored.pending.values()]
+        tried = {key(t.proposal.design) for t in tickets if t.proposal.fidelity == "high"}
+        design = estimator.telling_copy([p.design for p in out], lambda d: key(d) not in tried)
+        return None if design is None else Proposal(design, COPY)
+
+    def _repeat(self, entry: Entry) -> Proposal | None:
+        """The design again, if its margin may be the solver's noise."""
+        standing = self._stored.standing
+        if self._room < 1:
+            return None
+        if not (standing.needs_repeat(entry) or self._is_suspect(entry)):
+            return None
+        number, result = entry.ticket.number, entry.evaluation
+        count = len(standing.repeats.get(number, ())) + 1
+        design = _nudged(self._stored.problem.space, result.design, count)
+        return Proposal(design, "repeat", result.fidelity, repeats=number)
+
+    def _first_repeat(self, best: Entry) -> Proposal | None:
+        """In a plain search: at its win; with an objective, each time that it doubles in length."""
+        count = len(self._stored.entries)
+        due = not self._stored.problem.objectives or (count >= 16 and count & (count - 1) == 0)
+        return self._repeat(best) if due and best.evaluation.goals_met else None
+
+    def _is_suspect(self, entry: Entry) -> bool:
+        stored, result = self._stored, entry.evaluation
+        if stored.standing.repeats or self._study.simulators[result.fidelity].repeatable:
+            return False
+        if not stored.problem.goals:
+            return False
+        first = self._outlook.twin(entry)
+        others = (e.evaluation for e in stored.scored("high") if e is not first)
+        designs = [first.evaluation, *others]
+        return first.evaluation.fidelity == "high" and noise.suspected(
+            stored.problem, np.array(result.values), designs
+        )
+
+    def _assess(self, entry: Entry, reach: float | None = None) -> None:
+        """Journal what is known of a design; and with a ``reach``, that it calls for a new aim."""
+        stored, standing = self._stored, self._stored.standing
+        found: dict[str, Any] = {
+            "results": len(stored.entries),
+            "simulations": len(stored.simulated),
+        }
+        if standing.tolerance:
+            estimator, share = self._estimator(entry), float(entry.evaluation.goals_met)
+            exact = {"estimate": share, "low": share, "high": share}
+            found["yield"] = figures = estimator.figures if estimator else exact
+            short = figures["estimate"] < standing.tolerance.target
+            if estimator and short and standing.is_sure(entry) and not estimator.blind:
+                found["hold_tighter"] = estimator.advice()
+        self._record({"type": "assessment", "number": entry.ticket.number, "reach": reach, **found})
+
+    @property
+    def _reach(self) -> float:
+        return float(self.aim.record.get("reach", 1.0))
+
+    def _reaim(self, subject: Entry | None, reach: float | None = None) -> None:
+        stored, tolerance = self._stored, self._stored.standing.tolerance
+        if subject is None:
+            return
+        built = None
+        if tolerance and (estimator := self._estimator(subject)):
+            rejects = _AIMED_REJECTS[bool(stored.problem.objectives)] * (1 - tolerance.target)
+            built = estimator.margins(1 - rejects)
+        self._record(aim_record(stored, self._outlook, subject, built, reach or self._reach))
+        self.aim = Aim(stored, stored.standing.aim)
+
+    def _refresh(self) -> None:
+        """Take in the checks and repeats that are new."""
+        stored = self._stored
+        count = sum(not self.shares(entry.ticket.proposal) for entry in stored.entries)
+        if count != self._learnt_from:
+            self._outlook, self._learnt_from = Outlook(stored, len(stored.entries)), count
+
+    def _estimator(self, entry: Entry) -> NearbyEstimator | None:
+        """None without a tolerance, or if the design has no curves or no errors."""
+        if entry.ticket.number not in self._estimators:
+            self._estimators[entry.ticket.number] = self._outlook.estimator(entry)
+        return self._estimators[entry.ticket.number]
+
+
+def _nudged(space: Space, design: Design, count: int) -> Design:
+    """The design with one variable moved by next to nothing; itself, if none can be."""
+    for variable in space.variables:
+        for sign in (1, -1) if variable.count == np.inf else ():
+            value = design[variable.name]
+            size = value if variable.log else variable.high - variable.low
+            if not space.fault(
+                moved := design | {variable.name: value + sign * count * _NUDGE * size}
+            ):
+                return moved
+    return design

@@ -1,0 +1,136 @@
+"""What the check model would give for a design, judging by the search's own model.
+
+A finer mesh mostly moves resonances. So each curve is first stretched along frequency by the factor
+that fits the designs solved on both models, and what then remains of their difference is added:
+frequency and output space mapping (Bandler et al., IEEE Trans. MTT 52, 2004).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from antray.core import Array, Layout, Response
+from antray.core.bands import spans
+from antray.core.quantities import quantity_of
+from antray.estimation.warps import Amplitude
+
+_STRETCHES = np.exp(np.linspace(-0.1, 0.1, 801))
+_FITTED_PAIRS, _FITTED_FREQUENCIES = 3, 200
+_WORTH_STRETCHING = 0.5  # the share of the squared difference that a stretch may leave
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One design on both models."""
+
+    point: Array
+    coarse: Response  #: all that the solver gave: a resonance may come from outside the band
+    fine: Response  #: on the layout's grid
+
+
+class Forecast:
+    """Turns a design's curves into the check model's, on its ``layout``. Exact at each pair."""
+
+    def __init__(self, layout: Layout, pairs: Sequence[Pair]) -> None:
+        self._layout = layout
+        self._points = np.array([pair.point for pair in pairs])
+        self._curves = {name: _CurveMap(name, layout, pairs) for name in layout.masks}
+
+    @property
+    def stretches(self) -> dict[str, float]:
+        """By curve: the factor by which the check model's frequencies lie higher."""
+        return {name: curve.stretch for name, curve in self._curves.items()}
+
+    def __call__(self, point: Array, coarse: Response) -> Response:
+        """The curves to expect; ``KeyError`` or ``ValueError`` if ``coarse`` lacks one."""
+        # Shepard's weights never overshoot, so two meshes of nearly one design make no steep slope.
+        weights = 1 / (((self._points - point) ** 2).sum(axis=1) + 1e-20)
+        curves = {}
+        for name, mask in self._layout.masks.items():
+            values = self._curves[name](coarse, weights / weights.sum())
+            curves[name] = np.full(len(mask), np.nan, values.dtype)
+            curves[name][mask] = values
+        return Response(self._layout.frequency_hz, curves)
+
+
+class _CurveMap:
+    """The mapping of one curve, on a scale that is linear in the field."""
+
+    def __init__(self, name: str, layout: Layout, pairs: Sequence[Pair]) -> None:
+        self._name, self._hertz = name, layout.frequency_hz[layout.masks[name]]
+        fine = np.array([pair.fine.curves[name][layout.masks[name]] for pair in pairs])
+        sign = quantity_of(name).amplitude
+        self._warp = Amplitude(fine, sign) if sign else None
+        fine, coarse = self._scaled(fine), [self._sweep(pair.coarse) for pair in pairs]
+        self.stretch = self._fit(coarse[-_FITTED_PAIRS:], fine[-_FITTED_PAIRS:])
+        self._gaps = fine - np.array([sweep(self._hertz, self.stretch) for sweep in coarse])
+
+    def __call__(self, coarse: Response, weights: Array) -> Array:
+        values = self._sweep(coarse)(self._hertz, self.stretch) + weights @ self._gaps
+        return self._warp.inverse(values, self._warp.options) if self._warp else values
+
+    def _scaled(self, values: Array) -> Array:
+        return self._warp.forward(values, self._warp.options)[0] if self._warp else values
+
+    def _sweep(self, response: Response) -> _Interpolant:
+        known = np.isfinite(values := response.curves[self._name])
+        return _Interpolant(response.frequency_hz[known], self._scaled(values[known]))
+
+    def _fit(self, coarse: list[_Interpolant], fine: Array) -> float:
+        some = slice(None, None, 1 + len(self._hertz) // _FITTED_FREQUENCIES)
+        hertz, stretches = self._hertz[some], _STRETCHES[:, None]
+        errors = sum(
+            (np.abs(sweep(hertz, stretches) - values[some]) ** 2).sum(axis=1)
+            for sweep, values in zip(coarse, fine, strict=True)
+        )
+        assert isinstance(errors, np.ndarray)
+        errors[~coarse[-1].reaches(hertz, stretches)] = np.inf
+        unstretched, best = errors[len(errors) // 2], int(errors.argmin())
+        return float(_STRETCHES[best]) if errors[best] < _WORTH_STRETCHING * unstretched else 1.0
+
+
+class _Interpolant:
+    """A curve between its frequencies, and up to half its sweep's width beyond them.
+
+    Each stretch of a sweep with gaps stands by itself.
+    """
+
+    def __init__(self, frequency_hz: Array, values: Array) -> None:
+        if not len(frequency_hz):
+            raise ValueError("the curve has no value")
+        self._hertz, self._values = frequency_hz, values
+        self._spans = np.array(spans(frequency_hz))
+
+    def __call__(self, hertz: Array, stretch: float | Array) -> Array:
+        """The values that a ``stretch`` of the curve brings to ``hertz``."""
+        wanted, owner = hertz / stretch, self._owner(hertz)
+        result = np.zeros(wanted.shape, self._values.dtype)
+        for index in np.unique(owner):
+            result[..., owner == index] = self._within(index, wanted[..., owner == index])
+        return result
+
+    def reaches(self, hertz: Array, stretches: Array) -> Array:
+        """``(S,)``: whether each of ``stretches (S, 1)`` stays within what can be told."""
+        low, high = self._spans[self._owner(hertz)].T
+        beyond = np.abs(hertz / stretches - (low + high) / 2) > high - low
+        return np.asarray(~(beyond & (high > low)).any(axis=1) | np.isclose(stretches[:, 0], 1))
+
+    def _owner(self, hertz: Array) -> Array:
+        return np.asarray(np.searchsorted((self._spans[1:, 0] + self._spans[:-1, 1]) / 2, hertz))
+
+    def _within(self, index: int, wanted: Array) -> Array:
+        from scipy.interpolate import CubicSpline
+
+        low, high = self._spans[index]
+        own = (self._hertz >= low) & (self._hertz <= high)
+        if low == high:
+            return np.full(wanted.shape, self._values[own][0])
+        spline = CubicSpline(self._hertz[own], self._values[own])
+        end = np.clip(wanted, low, high)
+        beyond = np.clip(wanted - end, (low - high) / 2, (high - low) / 2)
+        # A parabola through three points as far apart as the way to go: the spline's last piece
+        # would magnify the least roughness of a dense sweep.
+        return np.asarray(3 * (spline(end) - spline(end - beyond)) + spline(end - 2 * beyond))

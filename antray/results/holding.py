@@ -1,0 +1,36 @@
+"""What the terminal and the report say of a result's check and yield."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def shortcoming(result: Mapping[str, Any]) -> str:
+    """Why a design whose goal values all pass has not won, as a headline."""
+    if result["yield"] and result["yield"]["estimate"] < result["yield_asked"]:
+        return f"A yield of {result['yield']['estimate']:.0%}, short of {_asked(result)}"
+    return "No margin beyond the solver's noise" if result["noise"] else "Not yet shown to hold"
+
+
+def assurances(result: Mapping[str, Any]) -> list[str]:
+    """A sentence each on the check, its convergence and the yield, where the study has them."""
+    lines = []
+    if result.get("checked"):
+        verb, count = "holds" if result["holds"] else "does not hold", result["checks"]
+        lines.append(
+            f"The design {verb} on the check model, whose values are shown; {count} of the "
+            f"simulations ran on it."
+        )
+    if result.get("converged"):
+        lines.append("It meets the goals with one refinement more, too.")
+    if found := result.get("yield"):
+        lines.append(
+            f"About {found['estimate']:.0%} of built copies will meet the goals "
+            f"({found['low']:.0%} to {found['high']:.0%}); {_asked(result)} was asked for."
+        )
+    return lines
+
+
+def _asked(result: Mapping[str, Any]) -> str:
+    return f"{100 * result['yield_asked']:g}%"

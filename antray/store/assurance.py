@@ -1,0 +1,130 @@
+"""What result.json says of whether the best design holds: the check, the yield and the noise."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from antray.estimation.noise import DEVIATIONS
+from antray.store.stored import Entry, StoredSearch
+
+
+def assurance(search: StoredSearch) -> dict[str, Any]:
+    """Those keys of result.json."""
+    best, standing = search.best, search.standing
+    checked = best is not None and best.evaluation.fidelity == "check"
+    found = standing.assessments.get(best.ticket.number, {}) if best else {}
+    decided = best is not None and best.evaluation.fidelity == standing.deciding
+    finest = best and search.finest(best)
+    names = [goal.name for goal in search.problem.goals]
+    return {
+        "checks": sum(entry.evaluation.fidelity == "check" for entry in search.simulated),
+        "checked": checked,
+        "holds": standing.is_sure(best) if best and checked else None,
+        "converged": finest.evaluation.goals_met if finest and finest.evaluation.values else None,
+        "yield": found.get("yield") if decided else None,
+        "yield_asked": standing.tolerance and standing.tolerance.target,
+        "hold_tighter": found.get("hold_tighter") if decided else None,
+        "noise": dict(zip(names, standing.noise.tolist(), strict=True))
+        if standing.noise is not None and standing.is_noisy
+        else None,
+    }
+
+
+def believed(search: StoredSearch, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The best design's goal ``rows``; from a noisy solver, by its repeats and that noise."""
+    standing, best = search.standing, search.best
+    if best is None or standing.noise is None or not standing.is_noisy:
+        return rows
+    margins = -search.problem.excess(standing.values(best))
+    moves = standing.values(best) - best.evaluation.values
+    return [
+        row | {"value": row["value"] + move, "margin": margin, "met": margin >= DEVIATIONS * noise}
+        for row, move, margin, noise in zip(
+            rows, moves.tolist(), margins.tolist(), standing.noise.tolist(), strict=True
+        )
+    ]
+
+
+def doubts(search: StoredSearch) -> list[str]:
+    """Warnings about the best design's verdict, a sentence or two each."""
+    best = search.best
+    if best is None:
+        return []
+    found = (_unchecked(search, best), _noise(search, best), _convergence(search, best))
+    return list(filter(None, [*found, _yield(search, best)]))
+
+
+def _unchecked(search: StoredSearch, best: Entry) -> str | None:
+    if best.evaluation.fidelity == search.standing.deciding:
+        return None
+    failed = [e.evaluation.error for e in search.entries if search.is_check(e)]
+    why = f" The last check failed: {failed[-1]}" if any(failed) else ""
+    return (
+        f"This design has not been solved on the check model: its values are the search's own.{why}"
+    )
+
+
+def _noise(search: StoredSearch, best: Entry) -> str | None:
+    standing, problem = search.standing, search.problem
+    if standing.noise is None or not standing.is_noisy:
+        return None
+    margins = -problem.excess(standing.values(best))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        index = int(np.where(standing.noise > 0, margins / standing.noise, np.inf).argmin())
+    goal, repeats = problem.goals[index], sum(map(len, standing.repeats.values()))
+    size = f"{standing.noise[index]:.2g} {goal.measure.unit}".rstrip()
+    text = (
+        f"The solver is noisy: over {repeats} repeats, '{goal.label}' has a scatter of {size} "
+        "(one standard deviation). "
+    )
+    if standing.is_sure(best):
+        return f"{text}The margin of {margins[index]:.2g} is clear of it."
+    return f"{text}A win needs a margin of {DEVIATIONS:g} times that, confirmed by repeats."
+
+
+def _convergence(search: StoredSearch, best: Entry) -> str | None:
+    finest = search.finest(best)
+    if finest is None:
+        asked = "finest" in search.header["model"] and search.goals_met
+        late = asked and search.stop_reason
+        return "No simulation was left to test whether the check has converged." if late else None
+    if finest.evaluation.failed:
+        error = finest.evaluation.error
+        return f"Whether the check has converged is unknown, as one refinement more failed: {error}"
+    values = zip(
+        search.problem.goals, best.evaluation.values, finest.evaluation.values, strict=True
+    )
+    missed = [
+        f"'{goal.label}' goes from {check:.4g} to {finer:.4g}"
+        for goal, check, finer in values
+        if goal.margin(finer) < 0
+    ]
+    if not missed:
+        return None
+    return (
+        f"The check has not converged: with one refinement more, {'; '.join(missed[:8])}. "
+        "Refine the study's own model, or leave more margin in these goals."
+    )
+
+
+def _yield(search: StoredSearch, best: Entry) -> str | None:
+    tolerance, found = search.standing.tolerance, assurance(search)
+    if tolerance is None or found["yield"] is None or search.goals_met:
+        return None
+    if (found["yield"]["low"], found["yield"]["high"]) == (0, 1):
+        return "There are too few simulations to estimate the yield. Give a larger budget."
+    advice = found["hold_tighter"]
+    if advice is None:
+        return None
+    changes = ", ".join(
+        f"{name} within {size:g} instead of {advice['instead_of'][name]:.3g}"
+        for name, size in advice["errors"].items()
+    )
+    enough = advice["yield"] >= tolerance.target
+    return (
+        f"The yield of {100 * tolerance.target:g}% was not reached: the best found is "
+        f"{found['yield']['estimate']:.0%}, and first to fail is {advice['first_to_fail']}. "
+        f"Hold {changes}, for a yield of about {advice['yield']:.0%}."
+    ) + ("" if enough else " For more, that goal must be eased.")
