@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Fidelity, InputError, Measure, Proposal, SimulationError
+from antray.core import Fidelity, InputError, Proposal, SimulationError
 from antray.core.problem import MeasureError
 from antray.core.space import rounded
 from antray.errors import AntrayError
@@ -57,9 +57,10 @@ def simulate(
         raise study.blame(error.measure, str(error)) from None
     except SimulationError as error:
         raise AntrayError(f"the simulation failed: {error}") from None
-    curves = outcome.response.readable()
+    cells = {curve.name for m in problem.measures for curve in m.requests() if curve.sector}
+    curves = {k: v for k, v in outcome.response.readable().items() if k not in cells}
     for measure in problem.measures:  # what the goals derive, such as realized_gain
-        whole = Measure(measure.curve)
+        whole = measure.whole
         if whole.name not in curves:
             curves[whole.name] = np.full(len(outcome.response.frequency_hz), np.nan)
             curves[whole.name][whole.inside(outcome.response)] = whole.trace(outcome.response)

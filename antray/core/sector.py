@@ -44,9 +44,9 @@ class Sector:
 
     @property
     def label(self) -> str:
-        """``at theta 90, phi 100 to 260 against the main beam``."""
+        """``at theta 90, phi 100 to 260, relative``."""
         where = ", ".join(f"{axis} {' to '.join(ends)}" for axis, ends in self._ends())
-        return " ".join([f"at {where}"] * bool(where) + ["against the main beam"] * self.relative)
+        return ", ".join([f"at {where}"] * bool(where) + ["relative"] * self.relative)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from antray.core import Array, Goal, Measure, Problem, Response, bands, s_ports
+from antray.core import Array, Goal, Problem, Response, bands, s_ports
 from antray.core.response import gaps
 from antray.core.units import format_band, frequency_unit
 from antray.results.report.drawing import BLUE, GREEN, GREY, RED, new_axes, printable
@@ -31,10 +32,11 @@ def curves(problem: Problem, response: Response, scores: Sequence[float]) -> Ite
         if any(m.curve == curve and _overlaps(m.band, span) for m in problem.measures)
     ]
     for curve, span in panels[:_MOST_PANELS]:
-        shown = Measure(curve, span)
+        measure = next(m for m in problem.measures if m.curve == curve)
+        shown = replace(measure.whole, band=span, unsigned=False)
         frequency = response.frequency_hz[response.within(span)]
         unit, size = frequency_unit(frequency[-1])
-        axes = new_axes(curve.name)
+        axes = new_axes(measure.whole.label)
         values = shown.trace(response)
         marker = "o" if len(frequency) <= 40 else ""
         axes.plot(frequency / size, values, color=BLUE, marker=marker, markersize=3)
@@ -75,6 +77,13 @@ def smith_chart(response: Response, impedance: float) -> Iterator[Any]:
     note = f"{format_band(frequency[0], frequency[-1])}; the dot is the lowest"
     axes.figure.text(0.5, 0.03, note, ha="center", fontsize=8)
     yield axes
+
+
+def pattern_cuts(response: Response) -> Iterator[Any]:
+    """The cuts of a pattern that came with the design's curves."""
+    for title, cut in response.cuts.items():
+        closed = {"angle_deg": np.linspace(0, 360, len(cut) + 1), "gain_dbi": np.r_[cut, cut[0]]}
+        yield from picture({"patterns": [{"title": title, **closed}]})
 
 
 def picture(drawn: Mapping[str, Any] | None) -> Iterator[Any]:

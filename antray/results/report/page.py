@@ -122,6 +122,7 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
         "pictures": _images(
             [
                 *antenna_plots.smith_chart(response, search.impedance),
+                *antenna_plots.pattern_cuts(response),
                 *antenna_plots.picture(picture),
             ]
         ),

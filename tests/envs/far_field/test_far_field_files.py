@@ -276,12 +276,12 @@ def test_a_search_keeps_no_pattern_and_its_report_draws_one(solved, write_study,
         goals: [{response: gain, theta: [65, 115], phi: [103, 257], relative: true, max: -3}]
         budget: 1
         """,
-        copy_py="import os\nos.rename('source.txt', 'a.ffs')",
+        copy_py="open('a.ffs', 'w').write(open('source.txt').read())",
         source_txt=solved.ffs()["a.ffs"],
     )
     loaded = antray.load_study(study)
     expected = loaded.problem().evaluate(Proposal({"x": 0.0}), solved.response).values[0]
-    antray.run(study, out=tmp_path / "out", inline=True, mlflow=False)
+    antray.run(study, out=tmp_path / "out", inline=True)
     result = json.loads((tmp_path / "out" / "result.json").read_text())
     assert result["goals"][0]["value"] == pytest.approx(expected, abs=0.05)
     assert "Azimuth: gain at 305 MHz" in (tmp_path / "out" / "report.html").read_text()
