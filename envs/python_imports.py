@@ -77,7 +77,7 @@ def _meant(node: ast.AST, source: Path, roots: Sequence[Path]) -> Iterator[Path]
             package, _, last = name.lstrip(".").rpartition(".")
             if last == "?" and (package or level):
                 yield from sorted(root.joinpath(*package.split(".")).glob("*.py"))
-    if isinstance(node, ast.Call) and _called(node) in _FILE_LOADERS:
+    if isinstance(node, ast.Call) and called(node) in _FILE_LOADERS:
         parts = _texts(node.args[-1]) if node.args else []
         if (path := source.parent.joinpath(*parts)).suffix == ".py" and path.is_file():
             yield path
@@ -93,7 +93,7 @@ def _module_names(node: ast.AST, source: Path) -> list[str]:
     if isinstance(node, ast.Assign) and source.name == "__init__.py":
         is_list = any(isinstance(t, ast.Name) and t.id == "__all__" for t in node.targets)
         return [f".{name}" for name in _texts(node.value)] if is_list else []
-    if not isinstance(node, ast.Call) or _called(node) not in _IMPORTERS:
+    if not isinstance(node, ast.Call) or called(node) not in _IMPORTERS:
         return []
     keywords = {keyword.arg: keyword.value for keyword in node.keywords}
     given = dict(zip(("name", "package"), node.args, strict=False))
@@ -112,14 +112,15 @@ def _module_names(node: ast.AST, source: Path) -> list[str]:
 
 def _added_folders(nodes: Sequence[ast.AST], source: Path) -> Iterator[Path]:
     for node in nodes:
-        if isinstance(node, ast.Call) and _called(node) in ("insert", "append") and node.args:
+        if isinstance(node, ast.Call) and called(node) in ("insert", "append") and node.args:
             parts = _texts(node.args[-1])
             on_path = ast.unparse(node.func).startswith("sys.path.")
             if on_path and parts and not Path(*parts).is_absolute():
                 yield source.parent.joinpath(*parts)
 
 
-def _called(call: ast.Call) -> str:
+def called(call: ast.Call) -> str:
+    """The last name of what is called."""
     return str(getattr(call.func, "attr", None) or getattr(call.func, "id", ""))
 
 

@@ -52,6 +52,11 @@ def fill(text: str, values: Mapping[str, float | str]) -> str:
     return _PLACEHOLDER.sub(replacement, text)
 
 
+def escaped(text: str) -> str:
+    """The template that ``fill`` turns into ``text``."""
+    return re.sub(r"\{[^\W\d]\w*(?::[^{}\s]+)?\}", r"{\g<0>}", text)
+
+
 def written(value: float, spec: str | None) -> str:
     """``value`` in a placeholder's format."""
     if not spec:

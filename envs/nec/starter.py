@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
-from antray.core import InputError
+import numpy as np
+
+from antray.core import Array, InputError
+from antray.core.first_study import ENDING, SPREAD, range_text, scalar
 from envs.far_field.pattern import LIGHT_SPEED
+from envs.nec.aims import propose_aims
 from envs.nec.binding import overwritten
 from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError, integer_fields
 from envs.nec.contacts import find_contacts
 from envs.nec.deck import Deck, blaming
 from envs.nec.formula import CONSTANTS, Formula, folded
-from envs.nec.model import INSULATION, build_model, card_frequencies
+from envs.nec.geometry import MAX_SEGMENTS
+from envs.nec.model import INSULATION, Antenna, build_model
+from envs.nec.refinement import deck_sweeps, refined
 
 MAX_VARIABLES = 200
-MAX_POINTS = 11
-SPREAD = 0.1  #: each range reaches this share of the deck's value to either side
+_MOST_STRETCH = 0.4  # of a wire's length, over half a variable's range
+_MOST_PROBED_WIRES = 500
+_PROBE = 1e-5
 
 Fields = Mapping[str, Iterable[int]]
 
@@ -31,7 +38,6 @@ _FIXED: Fields = {"FR": (4, 5), "GS": (2,), "Z0": (0,)}
 _CONSTANT_NAME = re.compile(r"freq\w*|frq|f_?mhz|mhz|scal\w*|units?|mm|cm|in|inch|ft|feet|pi")
 _CONSTANT_VALUES = (math.pi, 2 * math.pi, math.pi / 180, 180 / math.pi, 1 / 0.3048, 1 / 0.0254)
 _WAVELENGTH_NAME = re.compile(r"wl|lam\w*|wave\w*")
-_YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
 
 
 def study_from_deck(deck: Path) -> str:
@@ -46,36 +52,104 @@ def study_from_deck(deck: Path) -> str:
             raise CardError("the deck has no frequency. Add a card such as 'FR 0 1 0 0 146 0'.")
         if fault := find_contacts(model).fault:
             raise CardError(f"{fault}. Correct the deck first.")
-    variables = _variables(parsed, LIGHT_SPEED / model.frequency_hz[0])
+    found = _variables(parsed, LIGHT_SPEED / model.frequency_hz[0])
+    effects = {name: _effect(deck, name, value, model) for name, value in found.items()}
+    variables = {name: value for name, value in found.items() if not effects[name].is_mast}
     if not variables:
         raise InputError(
             "the deck has no dimension to vary. Name one with a card such as 'SY length=0.5', "
             "and use the name in its GW cards.",
             deck,
         )
-    feeds = len(model.sources)
+    aims = propose_aims(model, deck_sweeps(parsed))
+    feeds, wavelength = len(model.sources), LIGHT_SPEED / aims.bands[-1].high
     ports = (
         f"  # ports: {feeds}    # makes each EX card a port; without it they are one phased feed"
     )
+    direction = "boresight: {{theta: {:g}, phi: {:g}}}".format(*(aims.boresight or (90, 0)))
+    checkable = len(refined(model).structure.tags) <= MAX_SEGMENTS
     lines = [
         "# A first study of the deck. Check the ranges and the goals, then run it.",
         "variables:    # the deck's dimensions in its own units; start is the deck's value",
-        *(f"  {_scalar(name)}: {_range(value)}" for name, value in variables.items()),
+        *(f"  {scalar(n)}: {range_text(v, effects[n].spread)}" for n, v in variables.items()),
+        *(
+            f"  # {name} sets the mast's height, and stays"
+            for name in found
+            if name not in variables
+        ),
         "simulator:",
         "  kind: nec",
-        f"  deck: {_scalar(deck.name)}",
+        f"  deck: {scalar(deck.name)}",
         f"  impedance: {model.impedance or 50:.12g}    # of the feed line, in ohms",
-        "  frequencies:    # the deck's own; write a band as {band: [low, high], points: 5}",
-        *(f"    - {_sweep(card_frequencies(card))}" for card in cards if card.name == "FR"),
-        "  # boresight: {theta: 90, phi: 0}    # where gain is taken; without it, at the peak",
+        "  frequencies:    # a band at each resonance; remove any you do not use, with its goal",
+        *(f"    - {{band: {band.text}, points: {band.points}}}" for band in aims.bands),
+        f"  {'' if aims.boresight else '# '}{direction}    # where gain is taken; else at the peak",
         *([ports] if feeds > 1 else []),
+        "  # check: auto    # the winner must also meet the goals on finer segments"
+        if checkable
+        else "  # check: {cost: 4, deck: fine.nec}    # this deck is too large for auto",
         "goals:",
-        "  - {response: s11, max: -14}    # dB at every frequency: a VSWR of 1.5",
-        "  # - {response: realized_gain, min: 6, weight: 5}",
-        "  # - {response: front_to_back, min: 15}",
-        "budget: 300",
+        *(f"  - {goal}" for goal in aims.goals),
+        "# tolerance:    # nine in ten antennas must meet the goals, if built this exactly",
+        "#  yield: 90%",
+        "#  error:    # to either side, in the deck's units",
+        *(f"#    {scalar(n)}: {effects[n].error(v, wavelength)}" for n, v in variables.items()),
+        *ENDING,
     ]
     return "\n".join(lines) + "\n"
+
+
+class _Effect(NamedTuple):
+    """What a symbol does to the wires, for each share of its value by which it changes."""
+
+    metres: float = 0.0  #: the most that an end moves or a wire grows
+    stretch: float = 0.0  #: the most that a wire or a gap grows, as a share of its length
+    is_mast: bool = False  #: it lifts the whole antenna, or its feed as far as any other part
+
+    @property
+    def spread(self) -> float:
+        """The share of the value to either side in which no wire is stretched out of shape."""
+        return max(min(SPREAD, _MOST_STRETCH / max(self.stretch, 1e-9)), 1e-6)
+
+    def error(self, value: float, wavelength: float) -> str:
+        """What moves a wire by a two-thousandth of a wavelength, but no more than 1%."""
+        share = min(wavelength / 2000 / max(self.metres, 1e-12), self.spread / 10)
+        return np.format_float_positional(abs(value) * share, 1, fractional=False, trim="-")
+
+
+def _effect(path: Path, name: str, value: float, model: Antenna) -> _Effect:
+    if len(model.structure.wires) > _MOST_PROBED_WIRES:
+        return _Effect()
+    try:
+        moved = build_model(Deck(path, [name]).cards({name: value * (1 + _PROBE)})).structure
+    except InputError:
+        return _Effect()
+    before, after = (
+        np.reshape([w.ends for w in s.wires], (-1, 2, 3)) for s in (model.structure, moved)
+    )
+    if before.shape != after.shape:
+        return _Effect()
+    shift = (after - before) / _PROBE
+    lengths, grown = (np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) for ends in (before, after))
+    growth, moves = np.abs(grown - lengths) / _PROBE, np.linalg.norm(shift, axis=2).max(axis=1)
+    most = float(moves.max())
+    at_feeds = shift[model.structure.wire_of[[feed.segment for feed in model.sources]], :, 2]
+    is_mast = (
+        lengths[moves > 1e-6 * most].sum() > 0.05 * lengths.sum()  # not just a feed line's end
+        and np.allclose(np.abs(at_feeds), most, rtol=1e-4)
+        and np.abs(shift[..., :2]).max() <= 1e-6 * most
+        and (model.ground is not None or growth.max() <= 1e-6 * most)
+    )
+    stretch = max((growth / lengths).max(), _closing(before.mean(axis=1), shift.mean(axis=1)))
+    return _Effect(max(most, float(growth.max())), float(stretch), bool(is_mast))
+
+
+def _closing(places: Array, shifts: Array) -> float:
+    """The most that two wires move straight at each other, as a share of their distance."""
+    apart, moving = (points[:, None] - points for points in (places, shifts))
+    distance, speed = np.linalg.norm(apart, axis=2), np.linalg.norm(moving, axis=2)
+    head_on = (np.abs((apart * moving).sum(axis=2)) > 0.99 * distance * speed) & (distance > 1e-9)
+    return float(np.max(speed[head_on] / distance[head_on], initial=0))
 
 
 def _variables(deck: Deck, wavelength: float) -> dict[str, float]:
@@ -138,20 +212,3 @@ def _is_wavelength(deck: Deck, slot: int, values: list[float], wavelength: float
 
 def _near(value: float, others: Iterable[float], tolerance: float) -> bool:
     return any(math.isclose(value, other, rel_tol=tolerance) for other in others)
-
-
-def _range(value: float) -> str:
-    low, high = sorted((value * (1 - SPREAD), value * (1 + SPREAD)))
-    return f"{{range: [{low:.3g}, {high:.3g}], start: {value:.12g}}}"
-
-
-def _sweep(hertz: list[float]) -> str:
-    low, high = (f"{end / 1e6:.10g} MHz" for end in (min(hertz), max(hertz)))
-    if low == high:
-        return low
-    return f"{{band: [{low}, {high}], points: {min(len(hertz), MAX_POINTS)}}}"
-
-
-def _scalar(text: str) -> str:
-    plain = re.fullmatch(r"[A-Za-z_][\w.-]*", text) and text.lower() not in _YAML_WORDS
-    return text if plain else json.dumps(text, ensure_ascii=False)

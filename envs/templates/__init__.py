@@ -12,7 +12,11 @@ _TEXT_SUFFIXES = (".yaml", ".py", ".json", ".txt", ".nec")
 
 
 def template_files(solver: str) -> dict[str, str]:
-    """The files of a solver's template, as ``{file name: text}``."""
+    """The files of a solver's template, as ``{file name: text}``; or those for a Python script."""
+    if solver.lower().endswith(".py"):
+        from envs.templates.script import study_from_script
+
+        return study_from_script(Path(solver))
     folders = {path.parent.name: path.parent for path in Path(__file__).parent.glob("*/study.yaml")}
     folder = folders.get(solver.strip().lower())
     if folder is None:

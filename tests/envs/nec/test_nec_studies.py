@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from antray import load_study
-from antray.core import InputError, SimulationError
+from antray.core import InputError, Proposal, SimulationError
 from envs.nec import NecSimulator, inspect_deck, study_from_deck
 from envs.nec.deck import Deck
 from envs.nec.model import build_model
@@ -169,8 +169,32 @@ def test_first_study_varies_only_free_dimensions(write_deck, tmp_path):
     study = load_study(tmp_path / "beam.yaml")
     start = study.space.start_design()
     assert start == approx({"driven": 0.47 * 299.8 / 14.1, "no": -5.4, "gap": 3})
-    hertz = study.simulator.simulate(start, tmp_path).frequency_hz
-    assert hertz[[0, -2, -1]] == approx([14.1e6, 14.39e6, 21.2e6])
+    swept, single = (goal.measure.band for goal in study.goals)
+    assert 14.1e6 <= np.mean(swept) <= 14.39e6
+    assert single[0] < 21.2e6 < single[1]
+
+
+def test_first_study_has_a_band_at_each_resonance_and_leaves_the_mast(write_deck, tmp_path):
+    deck = write_deck(
+        """
+        SY H=12, long=5.13, short=3.5, drop=0.5
+        GW 1 1 -0.1 0 H 0.1 0 H .001
+        GW 2 11 0.1 0 H long 0 H .001
+        GW 3 11 -0.1 0 H -long 0 H .001
+        GW 4 9 0.1 0 H short 0 H-3*drop .001
+        GW 5 9 -0.1 0 H -short 0 H-3*drop .001
+        GE 0
+        GN 0 0 0 0 13 .005
+        EX 0 1 1 0 1 0
+        FR 0 1 0 0 14.15
+        EN
+        """
+    )
+    (tmp_path / "fan.yaml").write_text(study_from_deck(deck))
+    study = load_study(tmp_path / "fan.yaml")
+    assert study.space.names == ("long", "short", "drop")
+    half_waves = [0.97 * 3e8 / (4 * arm) for arm in (5.13, 0.1 + np.hypot(3.4, 1.5))]
+    assert [np.mean(goal.measure.band) for goal in study.goals] == approx(half_waves, rel=0.06)
 
 
 def test_first_study_needs_a_symbol(write_deck):
@@ -179,7 +203,8 @@ def test_first_study_needs_a_symbol(write_deck):
         study_from_deck(deck)
 
 
-def test_first_study_of_a_real_deck_starts_at_the_deck(shared_files, tmp_path):
+@pytest.mark.slow
+def test_first_study_of_a_real_deck_asks_a_little_more(shared_files, tmp_path):
     for original in sorted((shared_files / "nec").iterdir()):
         facts = inspect_deck(original).facts
         if not facts["symbols"] or len(facts["impedance_ohm"] or ()) != 1:
@@ -187,8 +212,11 @@ def test_first_study_of_a_real_deck_starts_at_the_deck(shared_files, tmp_path):
         shutil.copy(original, tmp_path)
         (tmp_path / "first.yaml").write_text(study_from_deck(tmp_path / original.name))
         study = load_study(tmp_path / "first.yaml")
-        s11 = study.simulator.simulate(study.space.start_design(), tmp_path).curves["s11"][0]
-        assert 50 * (1 + s11) / (1 - s11) == approx(complex(*facts["impedance_ohm"][0]))
+        start = study.space.start_design()
+        assert start == approx({name: facts["symbols"][name] for name in start})
+        problem, response = study.problem(), study.simulator.simulate(start, tmp_path)
+        excess = problem.excess(np.array(problem.evaluate(Proposal(start), response).values))
+        assert 0.99 < excess.max() < 1.51, original.name
 
 
 @pytest.mark.filterwarnings("error")
