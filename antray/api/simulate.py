@@ -12,6 +12,7 @@ import numpy as np
 
 from antray.core import Fidelity, InputError, Proposal, SimulationError
 from antray.core.problem import MeasureError
+from antray.core.sector import without_cell
 from antray.core.space import rounded
 from antray.errors import AntrayError
 from antray.simulation.solver import Solver, ask_once
@@ -57,8 +58,7 @@ def simulate(
         raise study.blame(error.measure, str(error)) from None
     except SimulationError as error:
         raise AntrayError(f"the simulation failed: {error}") from None
-    cells = {curve.name for m in problem.measures for curve in m.requests() if curve.sector}
-    curves = {k: v for k, v in outcome.response.readable().items() if k not in cells}
+    curves = {k: v for k, v in outcome.response.readable().items() if k == without_cell(k)}
     for measure in problem.measures:  # what the goals derive, such as realized_gain
         whole = measure.whole
         if whole.name not in curves:

@@ -8,6 +8,7 @@ a surrogate can follow each lobe by itself.
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -67,3 +68,8 @@ class Sector:
     def _ends(self) -> list[tuple[str, list[str]]]:
         axes = (("theta", self.theta), ("phi", self.phi))
         return [(axis, [f"{end:.9g}" for end in sorted(set(ends))]) for axis, ends in axes if ends]
+
+
+def without_cell(name: str) -> str:
+    """The name of the whole sector's curve, for a cell's; any other name as it is."""
+    return re.sub(r"(\.(?:highest|lowest))\d+$", r"\1", name)

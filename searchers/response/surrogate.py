@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from antray.core import Array, Problem, Response, s_ports
+from antray.core.sector import without_cell
 from antray.estimation import gp
 from antray.estimation.warps import warp_for
 from searchers.numerics.curves import is_dip
@@ -44,10 +45,14 @@ def split_response(problem: Problem, shared: bool) -> list[Part]:
                 merged.append([start, stop])
         spans += [(name, index, start, stop) for index, (start, stop) in enumerate(merged)]
 
+    # The cells of a sector are one surface, and share a kernel as a curve's frequencies do.
+    count = len({(without_cell(name), index) for name, index, _, _ in spans})
+
     def kernel(name: str, index: int) -> str:
+        name = without_cell(name)
         if shared:
             return "all"
-        if len(spans) <= _MOST_KERNELS:
+        if count <= _MOST_KERNELS:
             return f"{name}.band{index + 1}" if index else name
         if ports := s_ports(name):
             return "reflection" if ports[0] == ports[1] else "transmission"
