@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from antray.api.run import run as run
     from antray.api.simulate import inspect as inspect
     from antray.api.simulate import simulate as simulate
+    from antray.api.sweep import sweep as sweep
     from antray.api.tolerance import tolerance as tolerance
     from antray.backends.tune.searcher import AlgorithmSearch as AlgorithmSearch
     from antray.backends.tune.trainable import trainable as trainable
@@ -55,6 +56,7 @@ _HOMES = {
     "run": "api.run",
     "schema": "study.json_schema",
     "simulate": "api.simulate",
+    "sweep": "api.sweep",
     "sync": "results.tracking.mirror",
     "tolerance": "api.tolerance",
     "trainable": "backends.tune.trainable",

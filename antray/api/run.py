@@ -45,18 +45,30 @@ def run(
     ``same_model`` vouches that the model's edits since ``reuse`` or ``out`` change no result.
     """
     study, observer = load_study(study), observer or Observer()
-    check_count("workers", workers, 1, MAX_WORKERS)
-    if not inline:
-        refuse_client_address()
-    asked = Path(study.name if out is None else out)
+    folder = output_folder(study.name if out is None else out, observer)
+    found = tuple(existing(source) for source in one_or_many(reuse))
+    plan = Plan(study, folder, searcher, options or {}, seed, budget, found, same_model=same_model)
+    return summary(carry_out(Search, plan, observer, workers, inline))
+
+
+def output_folder(asked: PathLike, observer: Observer) -> Path:
+    """Where the results of a run go that asks for this folder."""
     folder = durable(asked)
     if folder != resolved(asked):
         observer.notice(f"A job's own folder vanishes with it, so the results go to {folder}")
-    found = tuple(existing(source) for source in one_or_many(reuse))
-    plan = Plan(study, folder, searcher, options or {}, seed, budget, found, same_model=same_model)
-    project = project_folder(folder)
+    return folder
+
+
+def carry_out(
+    kind: type[Search], plan: Plan, observer: Observer, workers: int | None, inline: bool
+) -> StoredSearch:
+    """Run a plan to its end, with MLflow, the user's files and the report."""
+    check_count("workers", workers, 1, MAX_WORKERS)
+    if not inline:
+        refuse_client_address()
+    project = project_folder(plan.out)
     with (
-        Search(plan, observer) as search,
+        kind(plan, observer) as search,
         interruptible(search.interrupted),
         steady_folder(),
         recorded(search, workers, project),
@@ -64,7 +76,7 @@ def run(
         simulate_all(search, workers, inline)
     if search.error:
         raise search.error
-    return summary(search.stored)
+    return search.stored
 
 
 def drive(

@@ -12,14 +12,9 @@ import numpy as np
 
 from antray.api.run import simulate_all
 from antray.backends.session import interruptible
-from antray.core import (
-    Algorithm,
-    Proposal,
-    SearchExhausted,
-)
 from antray.engine.observer import Observer
 from antray.engine.plan import Plan
-from antray.engine.search import Search
+from antray.engine.sweep import Listed, ListedSearch
 from antray.errors import AntrayError
 from antray.estimation.scatter import Scatter
 from antray.places import steady_folder
@@ -48,25 +43,12 @@ def simulate_sample(
         offsets = np.vstack([np.zeros(len(scatter.errors)), offsets])
     around = _around(scatter, search, study)
     designs = [around.space.typed(scatter.columns(offset)) for offset in offsets]
-
-    class Sample(Algorithm):
-        name, stops_at_goals = TOLERANCE, False
-        remaining = iter(designs)
-
-        def propose(self) -> Proposal:
-            for design in self.remaining:
-                if self.history.is_new(design) and not self.space.broken_rule(design):
-                    return Proposal(design, TOLERANCE)
-            raise SearchExhausted("exhausted")
-
+    allowed = [design for design in designs if not around.space.broken_rule(design)]
     known_by = asdict(scatter) | ({"model": "check"} if _is_checked(search) else {})
     name = hashlib.sha256(json.dumps(known_by).encode()).hexdigest()[:12]
     folder = search.folder.resolve() / TOLERANCE / name
-    plan = Plan(around, folder, Sample)
-    with steady_folder(), Search(plan, observer) as sample, interruptible(sample.interrupted):
-        allowed = (design for design in designs if not plan.study.space.broken_rule(design))
-        todo = sum(sample.algorithm.history.find(design) is None for design in allowed)
-        sample.algorithm.budget = len(sample.stored.simulated) + todo
+    plan = Plan(around, folder, Listed.of(TOLERANCE, TOLERANCE, allowed))
+    with steady_folder(), ListedSearch(plan, observer) as sample, interruptible(sample.interrupted):
         sample.record({"type": "run", "budget": sample.budget, "workers": workers})
         simulate_all(sample, workers, inline)
         sample.end()

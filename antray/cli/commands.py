@@ -31,6 +31,16 @@ Workers = Annotated[
     int | None, Option(help="Simulations at a time. Default: 1, or the free licence seats.")
 ]
 Inline = Annotated[bool, Option("--inline", help="Run on this machine, without Ray.")]
+Values = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Default: the start value, or mid-range."),
+]
+Reuse = Annotated[
+    list[Path] | None, Option("--from", help="An earlier search, or a CSV table, to reuse.")
+]
+SameModel = Annotated[
+    bool, Option("--same-model", help="Vouch that the model's edits change no result.")
+]
 SEARCHERS = "response (the default), sb-sadea, tr-sadea, sadea, tr-broyden, pca-kriging or pso."
 
 
@@ -62,12 +72,8 @@ def run(
     budget: Budget = None,
     workers: Workers = None,
     out: Annotated[Path | None, Option(help="The search's folder. Default: ./NAME.")] = None,
-    reuse: Annotated[
-        list[Path] | None, Option("--from", help="An earlier search, or a CSV table, to reuse.")
-    ] = None,
-    same_model: Annotated[
-        bool, Option("--same-model", help="Vouch that the model's edits change no result.")
-    ] = False,
+    reuse: Reuse = None,
+    same_model: SameModel = False,
     inline: Inline = False,
     as_json: Json = False,
 ) -> None:
@@ -100,12 +106,61 @@ def run(
 
 
 @app.command()
+def sweep(
+    study: Study,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=LOW:HIGH:COUNT",
+            help="May be repeated. Also NAME=A,B; or NAME alone, for all of its values.",
+        ),
+    ] = None,
+    values: Values = None,
+    sample: Annotated[
+        int | None, Option(metavar="N", help="A space-filling sample instead of the grid.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Of the sample. Default: 0.")] = None,
+    workers: Workers = None,
+    out: Annotated[Path | None, Option(help="The sweep's folder. Default: ./NAME-sweep.")] = None,
+    reuse: Reuse = None,
+    same_model: SameModel = False,
+    inline: Inline = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate a grid or a sample of designs. The same --out carries on."""
+    from antray.cli import progress, sweep_view
+    from antray.places import durable
+
+    whole = dict.fromkeys(text.strip() for text in vary or () if "=" not in text)
+    varied = whole | _pairs("--vary", [text for text in vary or () if "=" in text])
+    loaded = antray.load_study(study)
+    out = out or Path(f"{loaded.name}-sweep")
+    with quiet(as_json) as terminal:
+        with progress.progress(terminal) as observer:
+            result = antray.sweep(
+                loaded,
+                varied,
+                _pairs("--set", values),
+                sample=sample,
+                seed=seed,
+                workers=workers,
+                out=out,
+                reuse=reuse or (),
+                observer=observer,
+                inline=inline,
+                same_model=same_model,
+            )
+        sweep_view.show(terminal, result, study, durable(out))
+        if as_json:
+            terminal.data(result)
+    if result["stop_reason"] == "interrupted":
+        raise typer.Exit(1)
+
+
+@app.command()
 def simulate(
     study: Study,
-    values: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Default: the start value, or mid-range."),
-    ] = None,
+    values: Values = None,
     low_fidelity: Annotated[bool, Option("--low-fidelity", help="Use the cheap variant.")] = False,
     check: Annotated[bool, Option("--check", help="Use the study's check model.")] = False,
     work: Annotated[Path | None, Option(help="Keep the solver's folder here, per 'keep'.")] = None,

@@ -14,6 +14,7 @@ from typing import Any
 from antray import plugins
 from antray.core import Algorithm, Design, InputError, Problem, Space
 from antray.store.journal import FORMAT, Record
+from antray.store.stored import SWEEP
 from antray.study import Study
 from antray.study.model import identity
 from antray.study.schema import MAX_BUDGET
@@ -45,6 +46,8 @@ class Plan:
         """The algorithm: as asked, else as in the study, else as in the ``earlier`` header."""
         study = self.study
         chosen = self.searcher or study.searcher or earlier.get("searcher", DEFAULT_SEARCHER)
+        if chosen == SWEEP == earlier.get("searcher"):  # the folder is then refused, with advice
+            chosen = DEFAULT_SEARCHER
         kind = plugins.algorithm_type(chosen) if isinstance(chosen, str) else chosen
         settings = study.searcher_settings if study.searcher == kind.name else {}
         settings = {key.lower(): value for key, value in {**settings, **self.options}.items()}

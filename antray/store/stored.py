@@ -33,6 +33,7 @@ from antray.study.load import build_targets
 from antray.study.schema import StudyEntry
 
 SURROGATE_FILE = "surrogate.npz"
+SWEEP = "sweep"  #: the searcher that the journal of a sweep names
 TOLERANCE = "tolerance"  #: the folder, within a search's, of its yield analyses
 
 

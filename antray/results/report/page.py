@@ -16,7 +16,7 @@ from antray.places import existing
 from antray.results import findings, holding
 from antray.store.export import BEST, goal_results, summary, write_best, write_tables
 from antray.store.files import write_atomically
-from antray.store.stored import Entry, StoredSearch, open_search
+from antray.store.stored import SWEEP, Entry, StoredSearch, open_search
 
 REPORT = "report.html"
 STOP_REASONS = {
@@ -103,7 +103,7 @@ def _search_context(search: StoredSearch) -> dict[str, Any]:
 
 
 def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
-    from antray.results.report import antenna_plots, search_plots
+    from antray.results.report import antenna_plots, search_plots, sweep_plots
 
     problem, response = search.problem, search.outcome(best).response
     assert response is not None
@@ -127,6 +127,10 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
             ]
         ),
     }
+    if search.header["searcher"] == SWEEP:
+        context["sweep"] = [
+            (title, note, _images(figures)) for title, note, figures in sweep_plots.sections(search)
+        ]
     if not best.evaluation.goals_met and findings.scored(search):
         offs = context["trade_offs"] = findings.trade_offs(search)
         context["conflicts"] = _images(search_plots.conflicts(search, offs.conflicts))

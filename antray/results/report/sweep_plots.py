@@ -1,0 +1,181 @@
+"""Figures of a sweep: its curves overlaid by value, and its goals against each variable."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+
+from antray.core import Array, Measure, Problem, Response, Variable
+from antray.core.response import gaps
+from antray.core.units import frequency_unit
+from antray.results.findings import scored
+from antray.results.report.drawing import BLUE, new_axes, printable
+from antray.store.stored import Entry, StoredSearch
+
+_MOST_VARIABLES = 8
+_MOST_PANELS = 6  # of curves, and of goals, for each variable
+_MOST_CURVES = 30
+_MOST_POINTS = 500
+_MOST_KEYS = 10  # a legend names so many values; more get a colour bar
+
+
+@dataclass(frozen=True)
+class Series:
+    """The designs that show what one variable does, in its order."""
+
+    variable: Variable
+    entries: list[Entry]
+    #: Whether they differ in nothing else, as along a line of a grid.
+    alone: bool
+
+    @property
+    def values(self) -> list[Any]:
+        """The variable's value in each."""
+        return [entry.evaluation.design[self.variable.name] for entry in self.entries]
+
+
+def series(search: StoredSearch) -> list[Series]:
+    """For each swept variable: the longest line of the grid with the best design, or the sample."""
+    entries, space = scored(search), search.problem.space
+    sample = [entry for entry in entries if entry.ticket.proposal.stage == "sample"]
+    own = [entry for entry in entries if entry.ticket.proposal.stage == "grid"]
+    found = []
+    for v in space.variables:
+        lines: dict[tuple[Any, ...], list[Entry]] = defaultdict(list)
+        for entry in entries:
+            lines[_others(entry, v)].append(entry)
+        crossed = dict.fromkeys(_others(entry, v) for entry in own or (() if sample else entries))
+        line = min(
+            (lines[key] for key in crossed),
+            key=lambda line: (-len(line), min(entry.evaluation.rank for entry in line)),
+            default=[],
+        )
+        chosen = line if len(line) > 1 else sample
+        if len({entry.evaluation.design[v.name] for entry in chosen}) > 1:
+            rising = sorted(chosen, key=partial(_place, v))
+            found.append(Series(v, rising, len({_others(entry, v) for entry in chosen}) == 1))
+    return found
+
+
+def sections(search: StoredSearch) -> Iterator[tuple[str, str, list[Any]]]:
+    """A title, a note and the figures for each of the first swept variables."""
+    problem, swept = search.problem, series(search)
+    for one in swept[:_MOST_VARIABLES]:
+        spread = np.unique(np.linspace(0, len(one.entries) - 1, _MOST_CURVES).round().astype(int))
+        drawn = replace(one, entries=[one.entries[index] for index in spread])
+        responses = [_response(search, entry) for entry in drawn.entries]
+        measures = list(dict.fromkeys(m.whole for m in problem.measures))[:_MOST_PANELS]
+        figures = [_overlay(problem, measure, drawn, responses) for measure in measures]
+        design = one.entries[0].evaluation.design
+        rest = {s.variable.name: design[s.variable.name] for s in swept if s is not one}
+        note = f"{len(one.entries)} designs"
+        if not one.alone:
+            note += ", in which the other swept variables change too"
+        elif rest:
+            note += f", at {', '.join(problem.space.show(rest))}"
+        if len(drawn.entries) < len(one.entries):
+            note += f". The curves are those of {len(drawn.entries)} of them"
+        yield one.variable.label, f"{note}.", [*figures, *_trends(problem, one)]
+
+
+def _place(variable: Variable, entry: Entry) -> Any:
+    value = entry.evaluation.design[variable.name]
+    return list(variable.choices).index(value) if variable.choices else value
+
+
+def _others(entry: Entry, variable: Variable) -> tuple[Any, ...]:
+    return tuple(v for name, v in entry.evaluation.design.items() if name != variable.name)
+
+
+def _response(search: StoredSearch, entry: Entry) -> Response:
+    response = search.outcome(entry).response
+    assert response is not None
+    return search.problem.completed(entry.evaluation.design, response)
+
+
+def _overlay(problem: Problem, measure: Measure, one: Series, responses: Sequence[Response]) -> Any:
+    variable, values = one.variable, one.values
+    axes = new_axes(f"{measure.name} by {variable.name}", (5.2, 2.9))
+    axes.set_position((0.13, 0.16, 0.62, 0.73))
+    unit, size = frequency_unit(max(response.frequency_hz[-1] for response in responses))
+    distinct = list(dict.fromkeys(values))
+    keyed = len(distinct) <= _MOST_KEYS or bool(variable.choices)
+    if keyed:
+        palette = mpl.colormaps["tab10" if variable.choices else "viridis"]
+        shares = (
+            np.arange(len(distinct)) % 10
+            if variable.choices
+            else np.linspace(0, 0.9, len(distinct))
+        )
+        colours = [palette(shares[distinct.index(value)]) for value in values]
+    else:
+        norm = (mpl.colors.LogNorm if variable.log else mpl.colors.Normalize)(values[0], values[-1])
+        scale = mpl.cm.ScalarMappable(norm, "viridis")
+        colours = [scale.to_rgba(value) for value in values]
+        bar = axes.figure.add_axes((0.78, 0.16, 0.03, 0.73))
+        axes.figure.colorbar(scale, cax=bar, label=printable(variable.label))
+    keys = {}
+    for value, colour, response in zip(values, colours, responses, strict=True):
+        hertz, trace = _thinned(measure.frequencies(response), measure.trace(response))
+        marker = "o" if len(hertz) <= 12 else ""
+        (keys[value],) = axes.plot(hertz / size, trace, color=colour, marker=marker, ms=3, lw=1.2)
+    _draw_limits(axes, problem, measure, responses[0], size)
+    if keyed:
+        labels = [printable(variable.show(value, 4))[:16] for value in keys]
+        axes.legend(list(keys.values())[:12], labels[:12], loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set(xlabel=f"frequency ({unit})", ylabel=measure.unit)
+    axes.locator_params(axis="x", nbins=6)
+    return axes
+
+
+def _thinned(hertz: Array, trace: Array) -> tuple[Array, Array]:
+    """At most a few hundred points, with every peak and dip, and broken at a sweep's gaps."""
+    breaks = np.array([high for _, high in gaps(hertz)])
+    if len(hertz) > _MOST_POINTS:
+        parts = np.array_split(np.arange(len(hertz)), _MOST_POINTS // 2)
+        ends = [part[pick(trace[part])] for part in parts for pick in (np.argmin, np.argmax)]
+        kept = np.unique([0, *ends, len(hertz) - 1])
+        hertz, trace = hertz[kept], trace[kept]
+    at = hertz.searchsorted(breaks)
+    return np.insert(hertz, at, np.nan), np.insert(trace, at, np.nan)
+
+
+def _draw_limits(
+    axes: Any, problem: Problem, measure: Measure, shown: Response, size: float
+) -> None:
+    for goal in problem.goals:
+        if goal.measure.whole == measure and not (goal.measure.summary or goal.measure.width):
+            for part in goal.measure.parts:
+                hertz = np.linspace(*(part.band or part.frequencies(shown)[[0, -1]]), 50)
+                marker = ("v" if goal.sign > 0 else "^") if hertz[0] == hertz[-1] else ""
+                axes.plot(
+                    hertz / size, goal.limits_at(hertz), "--", color="black", lw=1, marker=marker
+                )
+
+
+def _trends(problem: Problem, one: Series) -> Iterator[Any]:
+    results, variable = [entry.evaluation for entry in one.entries], one.variable
+    panels: list[tuple[str, str, list[float], float | None]] = [
+        (objective.label, "", [result.objectives[i] for result in results], None)
+        for i, objective in enumerate(problem.objectives)
+    ]
+    for i, goal in enumerate(problem.goals):
+        side = f"{goal.measure.unit} above the mask" if goal.mask else goal.measure.unit
+        panels.append((goal.label, side, [result.values[i] for result in results], goal.limit))
+    places = [printable(value) for value in one.values] if variable.choices else one.values
+    for title, unit, values, limit in panels[:_MOST_PANELS]:
+        axes = new_axes(title)
+        style = "o-" if one.alone and not variable.choices else "o"
+        axes.plot(places, values, style, color=BLUE, markersize=3, rasterized=len(values) > 1000)
+        if limit is not None:
+            axes.axhline(limit, linestyle="--", color="black", linewidth=1)
+        if variable.log:
+            axes.set_xscale("log")
+        axes.set(xlabel=printable(variable.label), ylabel=unit)
+        yield axes
