@@ -57,6 +57,7 @@ class PythonSimulator(Simulator):
     """Calls the function. Its module is imported once, in the solver's process only."""
 
     settings_type = PythonSettings
+    any_impedance = True
     takes_text = True
     knows_sectors = True
 

@@ -12,13 +12,14 @@ from pydantic import PlainSerializer, PlainValidator
 
 from antray.core.response import Curve, Response
 from antray.core.types import Array
-from antray.core.units import parse_quantity
+from antray.core.units import OHMS, parse_quantity
 from antray.errors import InputError
 
 MAX_PORTS = 256
-OHMS = {"ohm": 1, "ohms": 1, "Ω": 1}
 #: One for all ports, one for each, or "port" for each file's own.
 Reference = complex | tuple[complex, ...] | Literal["port"]
+#: With "port", a response also holds each port's reference and its input impedance.
+OWN_CURVES = ("port_resistance", "port_reactance", "input_resistance", "input_reactance")
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?"
 
@@ -95,8 +96,7 @@ def references(reference: Reference, ports: int | Iterable[int]) -> Array:
 
 
 def own_curve(name: str, port: int) -> str:
-    """With ``impedance: port``, a response also holds each port's ``port_resistance`` and
-    ``port_reactance``, its reference, and its ``input_resistance`` and ``input_reactance``."""
+    """The name of one of a port's ``OWN_CURVES``."""
     return Curve(name, port).name
 
 

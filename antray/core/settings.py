@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from antray.core.units import BYTES, HERTZ, SECONDS, format_band, parse_quantity
+from antray.core.units import BYTES, HERTZ, OHMS, SECONDS, format_band, parse_quantity
 from antray.errors import InputError, Key, suggest
 
 COMMA_HINT = "If a comma is a decimal mark here, write a point instead."
@@ -52,7 +52,7 @@ def parse_band(value: object) -> tuple[float, float]:
 Number = Annotated[float, quantity()]
 Frequency = Annotated[float, Field(gt=0), quantity(HERTZ)]
 Duration = Annotated[float, Field(gt=0), quantity(SECONDS)]
-Impedance = Annotated[float, Field(gt=0), quantity({"ohm": 1, "ohms": 1, "Ω": 1})]
+Impedance = Annotated[float, Field(gt=0), quantity(OHMS)]
 Memory = Annotated[float, Field(gt=0), quantity(BYTES)]
 Band = Annotated[
     tuple[float, float],

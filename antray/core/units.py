@@ -16,6 +16,7 @@ SECONDS = {
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
 DELAYS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+OHMS = {"ohm": 1, "ohms": 1, "Ω": 1}
 BYTES = {
     "B": 1,
     **{f"{prefix}B": 1000**power for power, prefix in enumerate("kMGT", 1)},
@@ -106,6 +107,11 @@ def format_value(value: float, unit: str, spec: str = "g") -> str:
     """``-10 dB``, ``2 ns``, ``100 MHz``."""
     name, size = shown_unit(value, unit)
     return f"{value / size:{spec}} {name}".rstrip()
+
+
+def format_score(value: float, unit: str, spec: str) -> str:
+    """A goal's value or margin beside its label: with a unit only where that takes a prefix."""
+    return format_value(value, unit, spec) if unit in ("s", "Hz") else f"{value:{spec}}"
 
 
 def format_duration(seconds: float) -> str:

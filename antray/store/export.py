@@ -12,7 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Design, Evaluation, Goal, Response, Space, s_name, s_ports
+from antray.core import (
+    Array,
+    Design,
+    Evaluation,
+    Goal,
+    Response,
+    Space,
+    is_s_parameter,
+    s_name,
+    s_ports,
+)
+from antray.core.ports import Reference, references_of
 from antray.store.assurance import assurance, believed, doubts
 from antray.store.files import csv_text, write_atomically, write_json
 from antray.store.front import front_results, write_front
@@ -22,18 +33,23 @@ from antray.store.verdict import RESULT, verdict_change
 BEST = "best"
 
 
-def goal_results(goals: Sequence[Goal], values: Sequence[float]) -> list[dict[str, Any]]:
-    """Each goal with its worst value and its margin, which is negative for a miss."""
+def goal_results(
+    goals: Sequence[Goal], values: Sequence[float], levels: Sequence[float] = ()
+) -> list[dict[str, Any]]:
+    """Each goal with its worst value and its margin, which is negative for a miss.
+
+    With ``Evaluation.levels``, the value under a mask is the curve's own, where it is worst.
+    """
     return [
         {
             "name": goal.name,
             "goal": goal.label,
-            "value": value,
+            "value": value + level,
             "margin": goal.margin(value),
             "unit": goal.measure.unit,
             "met": goal.margin(value) >= 0,
         }
-        for goal, value in zip(goals, values, strict=True)
+        for goal, value, level in zip(goals, values, levels or [0.0] * len(goals), strict=True)
     ]
 
 
@@ -65,7 +81,9 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         "objective": best and best.objective,
         **front_results(search),
         "violation": best and best.violation,
-        "goals": believed(search, goal_results(search.problem.goals, best.values)) if best else [],
+        "goals": believed(search, goal_results(search.problem.goals, best.values, best.levels))
+        if best
+        else [],
         "warnings": list(dict.fromkeys(filter(None, warnings))),
         "verdict_change": change,
         "same_model": vouched,
@@ -155,13 +173,13 @@ def curves_csv(response: Response) -> str:
     columns = {"frequency_hz": response.frequency_hz}
     for name, values in response.readable().items():
         columns[name] = values
-        if s_ports(name):
+        if is_s_parameter(name):
             columns[f"{name}.phase_deg"] = np.angle(response.curves[name], deg=True)
     rows = np.column_stack(list(columns.values())).tolist()
     return csv_text([list(columns), *([v if math.isfinite(v) else None for v in r] for r in rows)])
 
 
-def touchstone_files(response: Response, impedance: float) -> dict[str, str]:
+def touchstone_files(response: Response, impedance: Reference) -> dict[str, str]:
     """``best.sNp`` if the whole S-matrix is known; otherwise a file for each reflection."""
     pairs = list(filter(None, map(s_ports, response.curves)))
     ports = range(1, max(map(max, pairs), default=0) + 1)
@@ -169,18 +187,26 @@ def touchstone_files(response: Response, impedance: float) -> dict[str, str]:
         groups = {f"{BEST}.s{len(ports)}p": list(ports)}
     else:
         groups = {f"{BEST}-port{i}.s1p": [i] for i, j in pairs if i == j}
-    return {name: _touchstone(response, group, impedance) for name, group in groups.items()}
+    stated = {name: references_of(response, impedance, group) for name, group in groups.items()}
+    return {
+        name: _touchstone(response, groups[name], ohms)
+        for name, ohms in stated.items()
+        if ohms is not None
+    }
 
 
-def _touchstone(response: Response, ports: list[int], impedance: float) -> str:
+def _touchstone(response: Response, ports: list[int], ohms: Array) -> str:
+    """Unless ``ohms (F, n)`` is one real number, it is stated in comments as HFSS does."""
     import skrf
 
     matrix = np.array([[response.curves[s_name(i, j)] for j in ports] for i in ports])
     known = np.isfinite(matrix).all(axis=(0, 1))
     frequency = skrf.Frequency.from_f(response.frequency_hz[known], unit="Hz")
     s = np.moveaxis(matrix, -1, 0)[known]
-    network = skrf.Network(frequency=frequency, s=s, z0=impedance, name=BEST)
-    return str(network.write_touchstone(return_string=True, form="ri", skrf_comment=False))
+    network = skrf.Network(frequency=frequency, s=s, z0=ohms[known], name=BEST, s_def="power")
+    per_port = bool(np.any(ohms[known] != ohms[known][:1, :1].real))
+    options = {"form": "ri", "skrf_comment": False, "write_z0": per_port}
+    return str(network.write_touchstone(return_string=True, **options))
 
 
 def _verdict(evaluation: Evaluation) -> tuple[object, ...]:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, Curve, Response, s_name
+from antray.core.ports import Reference, power_waves, references
+from antray.core.response import ACTIVE, ELEMENT
 from envs.far_field.pattern import Direction, Pattern, envelope_correlation
 from envs.nec.engine import Engine
 from envs.nec.model import Antenna, Load
@@ -22,10 +24,12 @@ _PERMEABILITY = 4e-7 * math.pi
 class Request:
     """What a study wants to know of a model."""
 
-    impedance: float
+    impedance: Reference
     separate_ports: bool  #: whether each source is a port, or all of them are one phased feed
     boresight: Direction | None
     curves: tuple[Curve, ...]  #: the far-field curves
+    active: bool = False  #: whether each source's reflection under the deck's drive is wanted
+    elements: bool = False  #: whether the S-matrix of a phased feed's sources is wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +56,11 @@ def drive_feed(engine: Engine) -> Drive:
     return Drive(voltages, currents, float(np.vdot(currents, voltages).real / 2))
 
 
-def drive_port(engine: Engine, admittance: Array, port: int, impedance: float) -> Drive:
+def drive_port(engine: Engine, admittance: Array, port: int, impedance: Reference) -> Drive:
     """Drive one port, with the others terminated in ``impedance``."""
     identity = np.eye(len(admittance))
-    voltages = np.linalg.solve(identity + impedance * admittance, identity[port - 1])
+    ohms = references(impedance, len(admittance))[:, None]
+    voltages = np.linalg.solve(identity + ohms * admittance, identity[port - 1])
     currents = engine.drive(voltages)
     power = (voltages * currents.conj())[port - 1].real / 2
     return Drive(voltages, currents, float(power))
@@ -77,34 +82,40 @@ def budget_efficiency(engine: Engine, drive: Drive) -> float:
 
 def _solve_at(engine: Engine, request: Request, frequency_hz: float) -> dict[str, Any]:
     engine.tune(frequency_hz)
-    if not request.separate_ports:
+    ohms, row = references(request.impedance, len(engine.model.sources)), dict[str, Any]()
+    if request.separate_ports or request.elements:
+        admittance = engine.admittance()
+        incident, reflected = power_waves(np.eye(len(ohms)), admittance, ohms[:, None])
+        scattering = np.linalg.solve(incident.T, reflected.T).T
+        prefix = "" if request.separate_ports else ELEMENT
+        row |= {prefix + s_name(i + 1, j + 1): s for (i, j), s in np.ndenumerate(scattering)}
+    if request.active or not request.separate_ports:
         drive = drive_feed(engine)
-        return {"s11": _reflection(drive, request.impedance)} | _far_field(
-            engine, drive, request.curves, request.boresight
-        )
-    admittance = engine.admittance()
-    identity, scaled = np.eye(len(admittance)), request.impedance * admittance
-    scattering = np.linalg.solve(identity + scaled, identity - scaled)
-    row: dict[str, Any] = {s_name(i + 1, j + 1): s for (i, j), s in np.ndenumerate(scattering)}
+        incident, reflected = power_waves(drive.voltages, drive.currents, ohms)
+        for k in np.flatnonzero(drive.voltages) if request.active else ():
+            row[ACTIVE + s_name(k + 1, k + 1)] = reflected[k] / incident[k]
+    if not request.separate_ports:
+        curves = [curve for curve in request.curves if not curve.ports]
+        far_field = _far_field(engine, drive, curves, request.boresight)
+        row = {"s11": _total_reflection(incident, reflected)} | far_field | row
+    by_port = [curve for curve in request.curves if request.separate_ports or curve.ports]
     pairs = {curve.name: curve.ports for curve in request.curves if curve.ports}
     fields = {}
-    for port in sorted({port for curve in request.curves for port in curve.ports or [curve.port]}):
+    for port in sorted({port for curve in by_port for port in curve.ports or [curve.port]}):
         drive = drive_port(engine, admittance, port, request.impedance)
-        curves = [curve for curve in request.curves if curve.port == port and not curve.ports]
+        curves = [curve for curve in by_port if curve.port == port and not curve.ports]
         row |= _far_field(engine, drive, curves, request.boresight)
         if any(port in pair for pair in pairs.values()):
             fields[port] = NecPattern(engine, drive.power, None).on_sphere(common_step(engine))
     return row | {k: envelope_correlation(fields[i], fields[j]) for k, (i, j) in pairs.items()}
 
 
-def _reflection(drive: Drive, impedance: float) -> complex:
+def _total_reflection(incident: Array, reflected: Array) -> complex:
     """The total active reflection coefficient, which for one source is the plain one.
 
     Its squared magnitude is all reflected power over all incident power. Its phase is that of
     the sources' own reflections, weighted by their incident power.
     """
-    incident = drive.voltages + impedance * drive.currents
-    reflected = drive.voltages - impedance * drive.currents
     magnitude = np.linalg.norm(reflected) / np.linalg.norm(incident)
     return complex(magnitude * np.exp(1j * np.angle(np.vdot(incident, reflected))))
 

@@ -24,9 +24,10 @@ from antray.core import (
     Variable,
     s_name,
 )
+from antray.core.ports import references
 from antray.core.quantities import FAR_FIELD
 from antray.core.refinement import finer_sweeps, longer
-from antray.core.response import gaps, merge_frequencies
+from antray.core.response import ACTIVE, ELEMENT, gaps, merge_frequencies
 from envs.nec import binding
 from envs.nec.cards import CardError
 from envs.nec.contacts import CONTACTS_HINT, degenerate_wire, find_contacts
@@ -44,6 +45,7 @@ class NecSimulator(Simulator):
     """Solves a NEC-2 deck in the 4nec2 dialect, whose ``SY`` symbols are the study's variables."""
 
     settings_type = NecSettings
+    any_impedance = True
     knows_sectors = True
     repeatable = True
     settings: NecSettings
@@ -53,9 +55,13 @@ class NecSimulator(Simulator):
         settings = binding.with_deck_impedance(self._deck, settings)
         super().__init__(settings, setup)
         binding.check_frequencies(self._deck, settings)
-        ground = None
+        cards = sum(template.name == "EX" for template in self._deck.templates)
+        ground, self._feeds = None, settings.port_count if settings.ports else max(cards, 1)
         with suppress(SimulationError):  # the deck's own values need not be a design of this study
-            ground = self._model({}).ground
+            model = self._model({})
+            ground, self._feeds = model.ground, len(model.sources)
+        references(settings.impedance, self._feeds)
+        asked = [curve.name for curve in setup.curves]
         binding.check_boresight(ground, settings, setup.curves)
         aim = settings.boresight
         self._request = Request(
@@ -63,6 +69,8 @@ class NecSimulator(Simulator):
             separate_ports=settings.port_count > 1,
             boresight=aim.direction if aim else None,
             curves=self._far_field_curves(grounded=ground is not None),
+            active=any(name.startswith(ACTIVE) for name in asked),
+            elements=settings.port_count == 1 and any(name.startswith(ELEMENT) for name in asked),
         )
 
     def simulate(self, design: Design, folder: Path) -> Response:
@@ -72,6 +80,11 @@ class NecSimulator(Simulator):
     def curve_names(self) -> set[str]:
         ports = range(1, self.settings.port_count + 1)
         names = {s_name(*pair) for pair in product(ports, ports)}
+        feeds = range(1, self._feeds + 1)
+        if self._request.active:
+            names |= {ACTIVE + s_name(feed, feed) for feed in feeds}
+        if self._request.elements:
+            names |= {ELEMENT + s_name(*pair) for pair in product(feeds, feeds)}
         # What is not asked for now would be computed if it were, so messages may suggest it.
         return names | {curve.name for curve in self._request.curves} | set(FAR_FIELD)
 
@@ -127,7 +140,7 @@ class NecSimulator(Simulator):
         """What the goals read; and what a boresight makes nearly free, for later goals."""
         ports = range(1, self.settings.port_count + 1)
         curves = [c for c in self.setup.curves if c.response in FAR_FIELD and c.port in ports]
-        curves += [c for c in self.setup.curves if c.ports and set(c.ports) <= set(ports)]
+        curves += [c for c in self.setup.curves if c.ports and max(c.ports) <= self._feeds]
         if aim := self.settings.boresight:
             curves += [Curve("gain", port) for port in ports]
             if aim.theta > 0 or not grounded:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from antray.core import Array, SimulationError
+from antray.core.ports import Reference, power_waves, references
 from antray.core.units import format_band
 
 #: Signals fade out over this share of the window, so that no result depends on the last sample.
@@ -24,7 +25,7 @@ class Signals:
     """What openEMS recorded at the ports; ``arrays`` is described in ``kit.job``."""
 
     arrays: Mapping[str, Array]
-    impedance: float
+    impedance: Reference
     window: float
 
     def check(self, frequency_hz: Array, tolerance: float) -> None:
@@ -37,8 +38,9 @@ class Signals:
             for port in self._ports:
                 for kind in ("voltage", "current"):
                     self._check_signal(kind, run, port)
-        incident, reflected = self._waves(frequency_hz, self.window)
-        early = self._waves(frequency_hz, _EARLY * self.window)[1]
+        loads = resistors(self.impedance)
+        incident, reflected = self._waves(frequency_hz, self.window, loads)
+        early = self._waves(frequency_hz, _EARLY * self.window, loads)[1]
         own = np.diagonal(incident, axis1=1, axis2=2)
         change = np.abs((reflected - early) / own[:, None, :]).max(axis=(1, 2))
         if not change.max() <= tolerance:
@@ -52,16 +54,17 @@ class Signals:
     def s_matrix(self, frequency_hz: Array) -> Array:
         """``(F, P, P)``.
 
-        Solving ``b = S a`` for all runs at once also removes what the idle ports reflect.
+        Solving ``b = S a`` for all runs at once also removes what the idle ports reflect, so it
+        holds for any reference, whatever resistors the ports were simulated with.
         """
-        incident, reflected = self._waves(frequency_hz, self.window)
+        incident, reflected = self._waves(frequency_hz, self.window, self.impedance)
         return np.asarray(reflected @ np.linalg.inv(incident))
 
     def accepted_power(self, frequency_hz: Array, port: int) -> Array:
         """``(F,)``: what enters ``port`` when it is driven, on the scale of openEMS's fields."""
-        waves = self._waves(frequency_hz, self.window)
+        waves = self._waves(frequency_hz, self.window, self.impedance)
         incident, reflected = (wave[:, port - 1, port - 1] for wave in waves)
-        return np.asarray((np.abs(incident) ** 2 - np.abs(reflected) ** 2) / (2 * self.impedance))
+        return np.asarray((np.abs(incident) ** 2 - np.abs(reflected) ** 2) / 2)
 
     @property
     def _ports(self) -> range:
@@ -77,8 +80,10 @@ class Signals:
         if port == run and not values.any():
             raise SimulationError(f"{name} is zero throughout. Put the port on mesh lines.")
 
-    def _waves(self, frequency_hz: Array, until: float) -> tuple[Array, Array]:
-        """The incident and reflected voltage waves, each ``(F, P, P)``: by port, then by run."""
+    def _waves(
+        self, frequency_hz: Array, until: float, impedance: Reference
+    ) -> tuple[Array, Array]:
+        """The incident and reflected power waves, each ``(F, P, P)``: by port, then by run."""
         voltage, current = (
             np.array(
                 [
@@ -91,7 +96,15 @@ class Signals:
             ).T
             for kind in ("voltage", "current")
         )
-        return (voltage + self.impedance * current) / 2, (voltage - self.impedance * current) / 2
+        return power_waves(voltage, current, references(impedance, self._ports)[:, None])
+
+
+def resistors(impedance: Reference) -> Reference:
+    """What the ports are simulated with. A lumped port is a resistor, and for a complex reference
+    one of its magnitude damps the ringing best."""
+    if isinstance(impedance, tuple):
+        return tuple(abs(ohms) for ohms in impedance)
+    return float(abs(references(impedance, 1)[0]))
 
 
 def _spectrum(signal: Array, frequency_hz: Array, until: float) -> Array:

@@ -26,6 +26,7 @@ from antray.core import (
     s_name,
     s_ports,
 )
+from antray.core.ports import references
 from antray.core.quantities import FAR_FIELD, quantity_of
 from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
 from antray.core.units import format_band
@@ -34,7 +35,7 @@ from envs.far_field.pattern import PER_VOLT, Direction, envelope_correlation
 from envs.far_field.responses import MAX_SAMPLES
 from envs.openems.far_field import GridPattern, grids_for
 from envs.openems.interpreter import INSTALL, environment, find_interpreter
-from envs.openems.ports import Signals
+from envs.openems.ports import Signals, resistors
 from envs.openems.settings import MAX_FAR_FIELD_FREQUENCIES, OpenEMSSettings
 from envs.python_imports import python_essence
 
@@ -43,12 +44,16 @@ MAX_MODEL_BYTES = 4 * 2**20
 _PASSIVITY_SLACK = 0.1
 _EXPORT_SECONDS = 120
 _LAUNCHER = Path(__file__).with_name("launch.py")
+_RESISTIVE_LOADS = (
+    "The far field is that with a resistor at each idle port, of its complex impedance's magnitude."
+)
 
 
 class OpenEMSSimulator(Simulator):
     """Solves a parametric Python model with openEMS, one run for each of its ports."""
 
     settings_type = OpenEMSSettings
+    any_impedance = True
     repeatable = True
     starts_programs = True
     takes_text = True
@@ -57,6 +62,7 @@ class OpenEMSSimulator(Simulator):
 
     def __init__(self, settings: OpenEMSSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
+        references(settings.impedance, self._ports_needed())
         self._model = setup.folder / settings.model
         self._far = [curve for curve in setup.curves if curve.response in FAR_FIELD or curve.ports]
         self._grid = with_frequencies(settings.grid, setup.band_ends)
@@ -106,6 +112,12 @@ class OpenEMSSimulator(Simulator):
                 fields = ((p.all_round() for p in patterns[port]) for port in curve.ports)
                 radiated[curve.name] = np.array(list(map(envelope_correlation, *fields)))
         curves |= Response(self._far_hz, radiated).at(self._grid).curves
+        if (
+            ports
+            and matrix.shape[1] > 1
+            and references(settings.impedance, matrix.shape[1]).imag.any()
+        ):
+            warnings.append(_RESISTIVE_LOADS)
         return Response(self._grid, curves, tuple(warnings))
 
     def picture(self, design: Design, folder: Path) -> Picture:
@@ -179,7 +191,7 @@ class OpenEMSSimulator(Simulator):
             "design": design,
             "options": settings.options,
             "frequency_hz": self._grid.tolist(),
-            "impedance": settings.impedance,
+            "impedance": resistors(settings.impedance),
             "pulse": settings.pulse,
             "window": settings.window,
             "refine": settings.refine,

@@ -11,8 +11,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from antray.core import InputError, Number, Settings, SimulationError
+from antray.core.ports import Ohms
 from antray.core.response import curve_name
-from antray.core.settings import Frequency, Impedance, Lowercase, listed
+from antray.core.settings import Frequency, Lowercase, listed
 
 
 class ResultFile(Settings):
@@ -38,7 +39,7 @@ class ResultFile(Settings):
     """Which of several blocks, sweep variations or far-field requests, counted from 1."""
     where: dict[str, Number] = {}
     """The values of swept columns that pick a variation, such as {theta: 0, phi: 90}."""
-    reference: Impedance | None = None
+    reference: Ohms | None = None
     """The impedance that the file's S-parameters, realized gain or VSWR refer to, where the file
     does not state it."""
     decimal: Annotated[Literal["point", "comma"], Lowercase] | None = None

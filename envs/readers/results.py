@@ -10,15 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Array, Curve, InputError, Response, SimulationError, read_text, s_name
+from antray.core import (
+    Array,
+    Curve,
+    InputError,
+    Response,
+    SimulationError,
+    read_text,
+    s_name,
+    s_ports,
+)
+from antray.core.ports import Reference, format_reference, references
 from envs.far_field.responses import Wanted, joined
 from envs.readers.conversion import is_network
 from envs.readers.entry import ResultFile
 from envs.readers.far_field.files import is_far_field, read_far_fields
 from envs.readers.mismatch import reflection_in, with_mismatch, without_mismatch
+from envs.readers.network import USUAL_REFERENCE
 from envs.readers.sweep import on_one_grid
 from envs.readers.table import Table, read_table
-from envs.readers.table_curves import USUAL_REFERENCE, doubts_about, find_sources, table_responses
+from envs.readers.table_curves import doubts_about, find_sources, table_responses
 from envs.readers.touchstone import Touchstone, read_touchstone, touchstone_response
 from envs.readers.touchstone_text import is_touchstone
 
@@ -34,10 +45,12 @@ class _File:
     entry: ResultFile
     content: Touchstone | Table
 
-    def against(self, impedance: float) -> list[Response]:
+    def against(self, impedance: Reference) -> list[Response]:
         try:
             return _responses(self.content, self.entry, impedance)
         except InputError as error:
+            if error.key == ("impedance",):
+                raise InputError(f"{self.name}: {error.message}", key=error.key) from None
             raise self.unclear(error.message) from None
         except SimulationError as error:
             raise SimulationError(f"{self.name}: {error}") from None
@@ -46,7 +59,8 @@ class _File:
         """Its curves, not renormalised; None for impedances, which refer to nothing."""
         content, entry = self.content, self.entry
         if isinstance(content, Touchstone):
-            content = replace(content, reference=np.full_like(content.reference, USUAL_REFERENCE))
+            usual = np.full_like(content.reference, USUAL_REFERENCE)
+            content = replace(content, reference=usual, modes=None)
         elif any(
             is_network(s.name) and str(s.name)[0] == "s" for s in find_sources(content, entry)
         ):
@@ -62,7 +76,7 @@ class _File:
 def read_results(
     entries: Sequence[str | Mapping[str, Any] | ResultFile],
     folder: Path,
-    impedance: float,
+    impedance: Reference,
     frequency_hz: Array | None = None,
     far_field: Wanted | None = None,
 ) -> Response:
@@ -91,7 +105,8 @@ def read_results(
             origins[name], parts[name] = file, part
     if not parts and not patterns:
         raise InputError("there is no curve to read. Name a result file under 'read'.")
-    moved, warnings = [], []
+    moved = []
+    warnings = [f"{origins[name].name}: {text}" for name in parts for text in parts[name].warnings]
     for name, file in origins.items():
         if (reflection := reflection_in(name)) is None:
             continue
@@ -105,13 +120,15 @@ def read_results(
                 )
                 parts[name] = without_mismatch(parts[name], name, there)
                 moved.append(name)
-        elif (file.entry.reference or USUAL_REFERENCE) != impedance:
-            fault = f"without '{reflection}', '{name}' cannot be moved to {impedance:g} ohm"
+        elif not _refers_to(file.entry.reference, impedance, reflection):
+            fault = (
+                f"without '{reflection}', '{name}' cannot be moved to {format_reference(impedance)}"
+            )
             if file.entry.reference:
                 raise file.unclear(f"{fault}. Read the port's S-parameters too.")
             warnings.append(
                 f"{file.name}: {fault}, and is taken as written. Read the port's S-parameters "
-                f"too, or set 'reference: {impedance:g}' if the file refers to that."
+                "too, or set 'reference' to that if the file refers to it."
             )
     sweeps = list(dict.fromkeys(parts.values()))
     reflection_of = functools.partial(_pattern_reflection, origins, impedance, warnings)
@@ -120,7 +137,7 @@ def read_results(
     response = on_one_grid([*radiated, *sweeps], frequency_hz)
     for name in moved:
         response = with_mismatch(response, name)
-    return joined(replace(response, warnings=tuple(warnings)), radiated)
+    return joined(replace(response, warnings=tuple(dict.fromkeys(warnings))), radiated)
 
 
 def parse_file(path: Path, entry: ResultFile) -> Touchstone | Table:
@@ -147,8 +164,14 @@ def _by_name(parts: list[Response]) -> list[tuple[str, Response]]:
     return [(name, part) for part in parts for name in part.curves]
 
 
+def _refers_to(stated: complex | None, impedance: Reference, reflection: str) -> bool:
+    """Whether the reference that an entry states, or else the usual one, is the study's."""
+    port = (s_ports(reflection) or (1, 1))[0]
+    return impedance == "port" or references(impedance, [port])[0] == (stated or USUAL_REFERENCE)
+
+
 def _reflection_within(
-    name: str, entry: ResultFile, ports: _File, impedance: float
+    name: str, entry: ResultFile, ports: _File, impedance: Reference
 ) -> Response | None:
     """The reflection whose mismatch the curve ``name`` of ``entry`` holds; None for the study's.
 
@@ -156,22 +179,22 @@ def _reflection_within(
     """
     stated = entry.reference
     parts = ports.against(stated) if stated else ports.as_written()
-    if parts is None and impedance != USUAL_REFERENCE:
+    if parts is None and not _refers_to(None, impedance, reflection_in(name) or ""):
         raise entry.unclear(
-            f"the study's impedance is {impedance:g} ohm, and no file states that of '{name}'. "
-            "Set 'reference' to the impedance of the solver's port.",
+            f"the study's impedance is {format_reference(impedance)}, and no file states that of "
+            f"'{name}'. Set 'reference' to the impedance of the solver's port.",
             entry.file,
         )
     return dict(_by_name(parts or [])).get(reflection_in(name) or "")
 
 
 def _pattern_reflection(
-    origins: Mapping[str, _File], impedance: float, warnings: list[str], entry: ResultFile
+    origins: Mapping[str, _File], impedance: Reference, warnings: list[str], entry: ResultFile
 ) -> Response | None:
     """The reflection whose mismatch a far-field file holds, or a warning if that is missed."""
     if ports := origins.get(s_name(entry.port, entry.port)):
         return _reflection_within(Curve("realized_gain", entry.port).name, entry, ports, impedance)
-    if impedance not in (entry.reference or USUAL_REFERENCE, "port"):
+    if not _refers_to(entry.reference, impedance, s_name(entry.port, entry.port)):
         warnings.append(
             f"{entry.file}: the realized gain holds the mismatch at the solver's own port, and is "
             "taken as written. Read the port's S-parameters too."
@@ -179,7 +202,9 @@ def _pattern_reflection(
     return None
 
 
-def _responses(content: Touchstone | Table, entry: ResultFile, impedance: float) -> list[Response]:
+def _responses(
+    content: Touchstone | Table, entry: ResultFile, impedance: Reference
+) -> list[Response]:
     if content.damage:
         raise SimulationError(content.damage[0])
     if isinstance(content, Touchstone):

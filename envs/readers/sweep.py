@@ -43,4 +43,4 @@ def on_one_grid(parts: Sequence[Response], extra_hz: Array | None = None) -> Res
             unknown |= (grid > low + slack) & (grid < high - slack)
         for name, values in part.at(grid).curves.items():
             curves[name] = np.where(unknown, np.nan, values) if unknown.any() else values
-    return Response(grid, curves)
+    return Response(grid, curves, magnitudes=tuple(n for part in parts for n in part.magnitudes))

@@ -8,15 +8,14 @@ import numpy as np
 
 from antray.core import Array, InputError, Response, SimulationError, s_name, s_ports
 from antray.core.checks import check_signal, is_silent
+from antray.core.ports import Reference, format_reference, references
 from antray.errors import suggest
 from envs.readers.conversion import complex_values, is_network, real_values
 from envs.readers.entry import ResultFile
 from envs.readers.labels import bare_name
-from envs.readers.network import matrix_curves, renormalised, scattering
+from envs.readers.network import USUAL_REFERENCE, Ports, matrix_curves, scattering
 from envs.readers.sweep import check_frequencies
 from envs.readers.table import Column, Table, matching
-
-USUAL_REFERENCE = 50.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def doubts_about(sources: list[Trace], table: Table, entry: ResultFile) -> list[
 
 
 def table_responses(
-    sources: list[Trace], table: Table, entry: ResultFile, impedance: float
+    sources: list[Trace], table: Table, entry: ResultFile, impedance: Reference
 ) -> list[Response]:
     """A response for each source, S-parameters against ``impedance``. No doubt must be left."""
     responses = []
@@ -204,7 +203,7 @@ def source_values(source: Trace, table: Table, entry: ResultFile) -> Array:
 
 
 def _network_responses(
-    sources: dict[str, Trace], kind: str, table: Table, entry: ResultFile, impedance: float
+    sources: dict[str, Trace], kind: str, table: Table, entry: ResultFile, impedance: Reference
 ) -> list[Response]:
     values = {name: source_values(source, table, entry) for name, source in sources.items()}
     pairs = [s_ports(name) or (1, 1) for name in sources]
@@ -212,35 +211,49 @@ def _network_responses(
     first = s_name(*min(pairs))
     check_signal(first, values[first])
     frequency = sources[first].first.frequency_hz
-    reference = _reference(sources, ports, table, entry, impedance) if kind == "s" else None
-    curves = values
-    if reference is None or not np.allclose(reference, impedance, rtol=1e-6):
+    ohms = _reference(sources, ports, table, entry, impedance) if kind == "s" else None
+    stated, curves, warnings = None, values, tuple[str, ...]()
+    if ohms is not None:
+        shape = (len(ohms) if ohms.ndim > 1 else len(frequency), len(ports))
+        waves = "power" if entry.reference else "traveling"
+        stated = Ports(ports, np.broadcast_to(ohms, shape), waves)
+        warnings = () if entry.reference else stated.warnings(impedance)
+    if kind != "s" or (stated and not stated.fit(impedance, 1e-6)):
         if len(pairs) < len(ports) ** 2 or not all(
             np.iscomplexobj(values[name]) and np.array_equal(source.first.frequency_hz, frequency)
             for name, source in sources.items()
         ):
+            wanted = format_reference(impedance)
             raise InputError(
-                f"S-parameters against {impedance:g} ohm need the phase of every "
+                f"S-parameters against {wanted} need the phase of every "
                 f"{kind.upper()}-parameter of ports {ports}. Export them all, or against "
-                f"{impedance:g} ohm, or set 'column' to one port's complex reflection."
+                f"{wanted}, or set 'column' to one port's complex reflection."
             )
         matrix = np.array([[values[s_name(i, j)] for j in ports] for i in ports]).transpose(2, 0, 1)
-        if reference is None:
-            matrix = scattering(matrix, kind, impedance)
+        if stated:
+            curves = matrix_curves(stated.moved(matrix, impedance), ports)
         else:
-            matrix = renormalised(matrix, np.broadcast_to(reference, matrix.shape[:2]), impedance)
-        curves = matrix_curves(matrix, ports)
-    return [
-        Response.of(sources[name].first.frequency_hz, {name: curve})
-        for name, curve in curves.items()
-        if not is_silent(values[name])
-    ]
+            curves = matrix_curves(scattering(matrix, kind, ports, impedance), ports)
+    responses = []
+    for name, curve in curves.items():
+        (port, other), hertz = s_ports(name) or (1, 1), sources[name].first.frequency_hz
+        found = {name: curve}
+        if stated and impedance == "port" and port == other and len(hertz) == len(stated.reference):
+            found |= stated.own_curves(port, values[name])
+        if not is_silent(values[name]):
+            responses.append(replace(Response.of(hertz, found), warnings=warnings))
+    return responses
 
 
 def _reference(
-    sources: dict[str, Trace], ports: list[int], table: Table, entry: ResultFile, impedance: float
-) -> Array:
-    """The impedances that the table's S-parameters refer to: ``(n,)`` or ``(F, n)``."""
+    sources: dict[str, Trace],
+    ports: list[int],
+    table: Table,
+    entry: ResultFile,
+    impedance: Reference,
+) -> Array | None:
+    """The impedances that the table's S-parameters refer to: ``(n,)`` or ``(F, n)``. None if it
+    does not say, and the study takes them as they are."""
     if entry.reference:
         return np.full(len(ports), entry.reference)
     stated = [_reference_column(sources.get(s_name(port, port)), table) for port in ports]
@@ -249,10 +262,12 @@ def _reference(
         return np.stack(known, axis=1)
     if len(table.reference) >= ports[-1]:
         return np.array([table.reference[port - 1] for port in ports])
-    if impedance != USUAL_REFERENCE:
+    if impedance == "port":
+        return None
+    if np.any(references(impedance, ports) != USUAL_REFERENCE):
         raise InputError(
-            f"the study's impedance is {impedance:g} ohm, and the table does not state its own. "
-            "Set 'reference' to the impedance that its S-parameters refer to."
+            f"the study's impedance is {format_reference(impedance)}, and the table does not state "
+            "its own. Set 'reference' to the impedance that its S-parameters refer to."
         )
     return np.full(len(ports), USUAL_REFERENCE)
 

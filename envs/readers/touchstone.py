@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,11 @@ import numpy as np
 
 from antray.core import Array, InputError, Response, SimulationError, s_name, s_ports
 from antray.core.checks import check_signal, is_silent
+from antray.core.ports import OWN_CURVES, Reference, own_curve
 from envs.readers.cells import parse_cell
 from envs.readers.entry import ResultFile
-from envs.readers.network import matrix_curves, renormalised
+from envs.readers.mixed_mode import Modes
+from envs.readers.network import Ports, matrix_curves
 from envs.readers.sweep import HERTZ_PER, check_frequencies
 from envs.readers.touchstone_text import Options, TouchstoneText, plain_numbers
 
@@ -38,6 +40,7 @@ class Touchstone:
     doubts: list[str]  #: what only a key under ``read:`` can settle
     damage: list[str]  #: why the values must not be scored
     remarks: list[str]
+    modes: Modes | None = None  #: if it is mixed-mode
 
 
 def read_touchstone(text: str, path: Path, entry: ResultFile) -> Touchstone:
@@ -75,35 +78,59 @@ def read_touchstone(text: str, path: Path, entry: ResultFile) -> Touchstone:
         "noise_points": parts.noise_points,
         "reference_from": source,
     }
-    definition = waves[1].lower() if waves else "traveling"
+    definition = waves[1].lower() if waves else "power" if source == "reference" else "traveling"
     remarks = _remarks(parts, reference)
-    return Touchstone(frequency, parsed.s, reference, definition, facts, doubts, damage, remarks)
+    order = parts.keywords.get("mixed-mode order")
+    modes = Modes.of(order, parts.ports) if order else None
+    notes = (facts, doubts, damage, remarks)
+    return Touchstone(frequency, parsed.s, reference, definition, *notes, modes)
 
 
-def touchstone_response(file: Touchstone, entry: ResultFile, impedance: float) -> Response:
+def touchstone_response(file: Touchstone, entry: ResultFile, impedance: Reference) -> Response:
     """The file's curves against ``impedance``, without those of ports that were not driven."""
     if misplaced := [key for key in _TABLE_KEYS if getattr(entry, key)]:
         raise InputError(f"'{misplaced[0]}' is for tables, and this is Touchstone. Remove it.")
-    ports = file.matrix.shape[1]
-    check_signal("s11", file.matrix[:, 0, 0])
-    kept = np.arange(ports)
-    matrix = file.matrix
-    if not np.allclose(file.reference, impedance, rtol=1e-9):
-        kept = np.array([port for port in kept if not is_silent(matrix[:, port, port])])
-        matrix = matrix[:, kept[:, None], kept]
-        matrix = renormalised(matrix, file.reference[:, kept], impedance, file.waves)
-    curves = matrix_curves(matrix, (kept + 1).tolist())
-    for row, column in itertools.product(kept.tolist(), repeat=2):
-        if is_silent(file.matrix[:, row, column]):
-            del curves[s_name(row + 1, column + 1)]
-    if entry.curve is None:
-        return Response.of(file.frequency_hz, curves)
-    if not s_ports(entry.curve):
+    if entry.curve and not s_ports(entry.curve):
         raise InputError(f"Touchstone holds S-parameters, not '{entry.curve}'. Remove 'as'.")
-    source = s_name(1, 1) if ports == 1 else entry.curve
-    if source not in curves:
-        raise SimulationError(f"'{source}' is missing or all zeros")
-    return Response.of(file.frequency_hz, {entry.curve: curves[source]})
+    check_signal("s11", file.matrix[:, 0, 0])
+    count, named = file.matrix.shape[1], s_ports(entry.curve or "")
+    numbers = [named[0]] if named and count == 1 else list(range(1, count + 1))
+    ports, curves = Ports(numbers, file.reference, file.waves), {}
+    if file.modes:
+        curves = file.modes.curves(file.matrix, ports, impedance)
+        if file.modes.single_ended(ports).fit(impedance) and impedance != "port":
+            return _chosen(file, entry, curves | _curves(file, ports, "port", own=False))
+    warnings = () if file.facts["reference_from"] == "reference" else ports.warnings(impedance)
+    curves |= _curves(file, ports, impedance, own=impedance == "port")
+    return replace(_chosen(file, entry, curves), warnings=warnings)
+
+
+def _curves(file: Touchstone, ports: Ports, impedance: Reference, own: bool) -> dict[str, Array]:
+    """The terms that are not all zeros; with ``own``, also the ports' impedances."""
+    matrix, kept = file.matrix, np.arange(len(ports.numbers))
+    if not ports.fit(impedance):
+        kept = np.array([port for port in kept if not is_silent(matrix[:, port, port])])
+        numbers = [ports.numbers[port] for port in kept]
+        ports = replace(ports, numbers=numbers, reference=ports.reference[:, kept])
+        matrix = ports.moved(matrix[:, kept[:, None], kept], impedance)
+    curves = matrix_curves(matrix, ports.numbers)
+    for (row, i), (column, j) in itertools.product(zip(kept, ports.numbers, strict=True), repeat=2):
+        if is_silent(written := file.matrix[:, row, column]):
+            del curves[s_name(i, j)]
+        elif own and i == j:
+            curves |= ports.own_curves(i, written)
+    return curves
+
+
+def _chosen(file: Touchstone, entry: ResultFile, curves: dict[str, Array]) -> Response:
+    """All the curves, or the one that ``as`` names, with its port's impedances."""
+    if named := s_ports(entry.curve or ""):
+        source = s_name(named[0], named[0] if file.matrix.shape[1] == 1 else named[1])
+        if source not in curves:
+            raise SimulationError(f"'{source}' is missing or all zeros")
+        own = [own_curve(name, named[0]) for name in OWN_CURVES if named[0] == named[1]]
+        curves = {s_name(*named): curves[source]} | {k: curves[k] for k in own if k in curves}
+    return Response.of(file.frequency_hz, curves)
 
 
 def _is_version_2(parts: TouchstoneText) -> bool:
@@ -230,6 +257,6 @@ def _remarks(parts: TouchstoneText, reference: Array) -> list[str]:
     if "mixed-mode order" in parts.keywords:
         remarks.append(
             "the data is mixed-mode: of a pair of ports, the lower number is its differential "
-            "mode and the higher its common mode."
+            "mode and the higher its common mode. Goals can name its terms as sdd11, scd11."
         )
     return remarks

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, Goal, Problem, Response, bands, s_ports
+from antray.core.goals import Span
+from antray.core.ports import Reference, format_reference
 from antray.core.response import gaps
-from antray.core.units import format_band, frequency_unit
+from antray.core.units import format_band, frequency_unit, shown_unit
 from antray.results.report.drawing import BLUE, GREEN, GREY, RED, new_axes, printable
 
 _MOST_PANELS = 24
@@ -26,31 +29,30 @@ def curves(problem: Problem, response: Response, scores: Sequence[float]) -> Ite
     if len(spans) > 4:
         spans = [(spans[0][0], spans[-1][1])]
     panels = [
-        (curve, span)
-        for curve in dict.fromkeys(measure.curve for measure in problem.measures)
+        (whole, span)
+        for whole in dict.fromkeys(measure.whole for measure in problem.measures)
         for span in spans
-        if any(m.curve == curve and _overlaps(m.band, span) for m in problem.measures)
+        if any(m.whole == whole and _overlaps(m.band, span) for m in problem.measures)
     ]
-    for curve, span in panels[:_MOST_PANELS]:
-        measure = next(m for m in problem.measures if m.curve == curve)
-        shown = replace(measure.whole, band=span, unsigned=False)
-        frequency = response.frequency_hz[response.within(span)]
+    for whole, span in panels[:_MOST_PANELS]:
+        shown = replace(whole, band=span)
+        frequency, values = shown.frequencies(response), shown.trace(response)
         unit, size = frequency_unit(frequency[-1])
-        axes = new_axes(measure.whole.label)
-        values = shown.trace(response)
+        value_unit, scale = shown_unit(np.fmax.reduce(np.abs(values)), shown.unit)
+        axes = new_axes(textwrap.shorten(whole.label, 70, placeholder=" ..."))
         marker = "o" if len(frequency) <= 40 else ""
-        axes.plot(frequency / size, values, color=BLUE, marker=marker, markersize=3)
+        axes.plot(frequency / size, values / scale, color=BLUE, marker=marker, markersize=3)
         for goal, score in zip(problem.goals, scores, strict=True):
-            if goal.measure.curve == curve and _overlaps(goal.measure.band, span):
-                _draw_goal(axes, goal, score, frequency / size, size)
-        axes.set(xlabel=f"frequency ({unit})", ylabel=shown.unit)
+            if goal.measure.whole == whole:
+                _draw_goal(axes, goal, score, response, span, (size, scale))
+        axes.set(xlabel=f"frequency ({unit})", ylabel=value_unit)
         axes.locator_params(axis="x", nbins=6)
         if axes.get_legend_handles_labels()[0]:
             axes.legend()
         yield axes
 
 
-def smith_chart(response: Response, impedance: float) -> Iterator[Any]:
+def smith_chart(response: Response, impedance: Reference) -> Iterator[Any]:
     """The ports' reflections, unless only their magnitudes are known."""
     reflections = {
         name: curve
@@ -59,7 +61,7 @@ def smith_chart(response: Response, impedance: float) -> Iterator[Any]:
     }
     if not reflections:
         return
-    axes = new_axes(f"Smith chart, {impedance:g} ohm", (3.3, 3.3), aspect="equal")
+    axes = new_axes(f"Smith chart, {format_reference(impedance)}", (3.3, 3.3), aspect="equal")
     axes.set(xlim=(-1.08, 1.08), ylim=(-1.08, 1.08), position=(0.02, 0.08, 0.96, 0.84))
     axes.axis("off")
     sweep = np.tan(np.linspace(0, np.pi / 2, 120, endpoint=False))
@@ -122,15 +124,29 @@ def _geometry(lines: Array, feeds: Array) -> Any:
     return axes
 
 
-def _draw_goal(axes: Any, goal: Goal, score: float, shown: Array, size: float) -> None:
-    colour = GREEN if goal.margin(score) >= 0 else RED
-    low, high = np.clip(np.array(goal.measure.band or (0, np.inf)) / size, shown[0], shown[-1])
-    if goal.measure.summary:  # it limits a number, not the curve: only name it
+def _draw_goal(
+    axes: Any, goal: Goal, score: float, response: Response, span: Span, units: tuple[float, float]
+) -> None:
+    """A goal's limit within ``span``, with frequencies and levels divided by their ``units``."""
+    colour, measure = GREEN if goal.margin(score) >= 0 else RED, goal.measure
+    parts = [part for part in measure.parts if _overlaps(part.band, span)]
+    if parts and measure.width:
+        edges = np.clip(
+            measure.width.edges(measure.frequencies(response), measure.trace(response)), *span
+        )
+        axes.axhline(measure.width.level / units[1], color=colour, linestyle=":")
+        axes.axvspan(*edges / units[0], color=colour, alpha=0.15, label=printable(goal.label))
+    elif parts and measure.summary:  # it limits a number, not the curve: only name it
         axes.plot([], [], " ", label=printable(goal.label))
-        return
-    words = f"{'at most' if goal.sign > 0 else 'at least'} {goal.limit:g}"
-    marker = "v" if goal.sign > 0 else "^"
-    axes.plot([low, high], [goal.limit] * 2, "--", color=colour, marker=marker, label=words)
+    else:
+        words = f"{'at most' if goal.sign > 0 else 'at least'} {goal.limit_text}"
+        style = {"color": colour, "marker": "v" if goal.sign > 0 else "^"}
+        for part in parts:
+            hertz = np.clip(sorted(part.ends or span), *span)
+            label = words if part is parts[0] else None
+            axes.plot(
+                hertz / units[0], goal.limits_at(hertz) / units[1], "--", label=label, **style
+            )
 
 
 def _overlaps(band: tuple[float, float] | None, span: tuple[float, float]) -> bool:

@@ -158,7 +158,7 @@ class Model:
             outer = [inner[0] - d for d in below] + [inner[-1] + d for d in above]
             self.csx.GetGrid().SetLines(name, sorted(inner + outer))
 
-    def finish(self, impedance: float, driven: int, refine: int = 1) -> None:
+    def finish(self, impedance: float | list[float], driven: int, refine: int = 1) -> None:
         """Complete the model after ``build``, whether it used ``mesh`` or made its own."""
         if not self.ports:
             raise ValueError("the model has no port. Call model.port(start, stop, direction).")
@@ -183,8 +183,11 @@ class Model:
         # is no PML, and may then be unstable. So every wall gets the thickness first.
         self.fdtd.SetBoundaryCond([self.walls[1]] * 6)
         self.fdtd.SetBoundaryCond(self.walls)
+        ohms = impedance if isinstance(impedance, list) else [impedance] * len(self.ports)
+        if len(ohms) < len(self.ports):
+            raise ValueError(f"the model has {len(self.ports)} ports. Give 'impedance' as many.")
         for number, port in enumerate(self.ports, 1):
-            self.probes.append(self._connect(number, port, impedance, number == driven))
+            self.probes.append(self._connect(number, port, ohms[number - 1], number == driven))
 
     def shapes(self) -> Iterator[tuple[Any, list[list[float]]]]:
         """Each drawn primitive, with its corners: a box's two, or all of a polygon's.
