@@ -23,6 +23,8 @@ _MIXED_TERM = re.compile(r"s([dcs])([dcs])([1-9])([1-9])")
 #: Prefixes of complex curves: a port's reflection while the model's own sources all drive; a term
 #: of the single-ended matrix, where plain names are taken; and a term such as ``mixed.sdd11``.
 ACTIVE, ELEMENT, MIXED = "active.", "element.", "mixed."
+#: The prefix of a complex component of the far field in one direction; its square is a gain.
+FIELD = "field."
 #: The prefix of a level curve that holds a variable's value, for a formula to read.
 VARIABLE = "variable."
 
@@ -49,7 +51,7 @@ def is_s_parameter(name: str) -> bool:
     if name.startswith((ACTIVE, ELEMENT, MIXED)):
         term = name.partition(".")[2]
         return bool(mixed_term(term) if name.startswith(MIXED) else s_ports(term))
-    return s_ports(name) is not None
+    return s_ports(name) is not None or (name.startswith(FIELD) and ".highest1." in name)
 
 
 def curve_name(written: str) -> str:
@@ -82,6 +84,18 @@ class Curve:
             port = "ports{}_{}".format(*self.ports)
         where = self.sector.name if self.sector else self.plane
         return ".".join(filter(None, (self.response, port, self.polarisation, where)))
+
+    @property
+    def field_names(self) -> list[str]:
+        """For an upper limit on a gain in one direction, the curves of the field's components.
+
+        A null is the tip of a cone in the gain, and a plain zero crossing in the field.
+        """
+        sector = self.sector
+        if not (sector and sector.is_direction and sector.sign > 0) or self.response == "axial_ratio":
+            return []
+        parts = [self.polarisation] if self.polarisation else ["theta", "phi"]
+        return [f"{FIELD}{self.name}.{part}" for part in parts]
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Curve:

@@ -50,6 +50,11 @@ class Sector:
         return ", ".join([f"at {where}"] * bool(where) + ["relative"] * self.relative)
 
     @property
+    def is_direction(self) -> bool:
+        """Whether it is one fixed direction."""
+        return all(ends and ends[0] == ends[1] for ends in (self.theta, self.phi))
+
+    @property
     def shape(self) -> tuple[int, int]:
         """How many cells it has along theta and along phi."""
         spans = [high - low for low, high in (self.theta or (0, 0), self.phi or (0, 0))]
@@ -71,5 +76,5 @@ class Sector:
 
 
 def without_cell(name: str) -> str:
-    """The name of the whole sector's curve, for a cell's; any other name as it is."""
-    return re.sub(r"(\.(?:highest|lowest))\d+$", r"\1", name)
+    """The name of the whole sector's curve, for a cell's or a component's; any other name as it is."""
+    return re.sub(r"(\.(?:highest|lowest))\d+(\.\w+)?$", r"\1", name)

@@ -9,8 +9,10 @@ import numpy as np
 
 from antray.core.derived import Derivation, Names
 from antray.core.quantities import quantity_of
-from antray.core.response import Curve, Response, s_name
+from antray.core.response import Curve, Response, decibels, s_name, s_ports
 from antray.core.types import Array
+
+_DEEPEST_NULL = 1e-6  # -120 dB, where a pattern's own levels end
 
 
 @dataclass(frozen=True)
@@ -33,20 +35,27 @@ class WorstDirection(Derivation):
         return self._matched
 
     def sources(self, available: Names) -> list[str]:
-        own, matched = self._names
-        return own if own[0] in available else matched
+        return next((names for names in self._forms if names[0] in available), self._forms[-1])
 
     def __call__(self, response: Response) -> Array:
         assert self.curve.sector
-        read, count = self._read(response), len(self._names[0])
-        worst = np.max(read[:count], 0) if self.curve.sector.sign > 0 else np.min(read[:count], 0)
+        read = self._read(response)
         derive = quantity_of(self.curve.response).derive
-        return np.asarray(derive(worst, read[-1]) if derive and len(read) > count else worst)
+        reflection = read.pop() if s_ports(self.sources(response.curves)[-1]) else None
+        if np.iscomplexobj(read[0]):
+            worst = decibels(np.maximum(np.linalg.norm(read, axis=0), _DEEPEST_NULL))
+        else:
+            worst = np.max(read, 0) if self.curve.sector.sign > 0 else np.min(read, 0)
+        return np.asarray(derive(worst, reflection) if derive and reflection is not None else worst)
 
     @cached_property
-    def _names(self) -> tuple[list[str], list[str]]:
-        own = [cell.name for cell in self._cells(self.curve.response)]
-        return own, [curve.name for curve in self._matched]
+    def _forms(self) -> list[list[str]]:
+        """The sets of curves that it can be computed from, the best first."""
+        forms = []
+        for first, *rest in (self._cells(self.curve.response), self._matched):
+            others = [curve.name for curve in rest]
+            forms += [[*names, *others] for names in (first.field_names, [first.name]) if names]
+        return forms
 
     @cached_property
     def _matched(self) -> list[Curve]:

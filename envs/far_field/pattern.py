@@ -147,17 +147,29 @@ class Pattern(ABC):
         cut = self.cut(curve.plane or DEFAULT_PLANE)
         return cut.beamwidth() if curve.response == "beamwidth" else cut.sidelobe()
 
-    def of_gain(self, curves: Sequence[Curve], efficiency: Callable[[], float]) -> dict[str, float]:
+    def of_gain(self, curves: Sequence[Curve], efficiency: Callable[[], float]) -> dict[str, Any]:
         """Any far-field curves by name, where the pattern is the gain."""
         needed = any(curve.response in ("efficiency", "directivity") for curve in curves)
-        share = efficiency() if needed else 1.0
-        losses = {"directivity": -10 * math.log10(max(share, _LEAST_GAIN))}
-        return {
-            c.name: share
-            if c.response == "efficiency"
-            else self.value(c) + losses.get(c.response, 0)
-            for c in curves
-        }
+        share, found = efficiency() if needed else 1.0, dict[str, Any]()
+        for curve in curves:
+            value = share if curve.response == "efficiency" else self.value(curve)
+            if curve.response == "directivity":
+                value -= 10 * math.log10(max(share, _LEAST_GAIN))
+            found |= {curve.name: value} | self.components(curve, value)
+        return found
+
+    def components(self, curve: Curve, level: float) -> dict[str, complex]:
+        """The curve's ``field_names``, scaled to its ``level`` in dB."""
+        if not (names := curve.field_names):
+            return {}
+        assert curve.sector and curve.sector.theta and curve.sector.phi
+        field = self._towards(curve.sector.theta[0], curve.sector.phi[0])
+        if curve.polarisation:
+            field = np.dot([_COMPONENTS[curve.polarisation]], field)
+        # A component that symmetry forbids is rounding noise, which would mislead a surrogate.
+        field = np.where(np.abs(field) > 1e-6 * np.abs(field).max(), field, 0)
+        scale = 10 ** (level / 20) / max(float(np.linalg.norm(field)), 1e-300)
+        return dict(zip(names, (scale * field).tolist(), strict=True))
 
     @cached_property
     def direction(self) -> Direction:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
 from antray.core import Array, Curve, InputError, Response, SimulationError, Simulator, s_name
 from antray.core.quantities import FAR_FIELD, accepted_power, quantity_of
 from antray.core.units import format_band
-from envs.far_field.pattern import LEVELS, Direction, envelope_correlation, polarisation_of
+from envs.far_field.pattern import LEVELS, Direction, Pattern, envelope_correlation, polarisation_of
 from envs.far_field.sampled import WIDEST_STEP, SampledPattern
 
 #: Directions times frequencies, of one file or one port: a sphere in 1 degree steps 30 times over.
@@ -148,6 +149,9 @@ class PortPatterns:
                 values = self._values(curve)
                 if not np.isnan(values).all():
                     yield curve.name, np.where(np.isnan(values), np.inf, values)
+                    if all(field.tells == POLARISED for field in self._fields):
+                        rows = list(map(Pattern.components, self.patterns, repeat(curve), values))
+                        yield from ((k, np.array([row[k] for row in rows])) for k in rows[0])
 
     def _values(self, curve: Curve) -> Array:
         if quantity_of(curve.name).fraction:

@@ -178,7 +178,7 @@ class Surrogate:
                     curves[block.curve] = values
                     continue
                 if block.curve not in curves:
-                    kind = complex if s_ports(block.curve) else float
+                    kind = values.dtype
                     curves[block.curve] = np.full((*values.shape[:-1], size), np.nan, kind)
                 curves[block.curve][..., block.band] = values
         return Response(self.frequency_hz, curves)
