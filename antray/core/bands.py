@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from antray.core.goals import Goal, Measure, Span
-from antray.core.response import FREQUENCY_TOLERANCE, Response, gaps, is_s_parameter
+from antray.core.response import FIELD, FREQUENCY_TOLERANCE, Response, gaps, is_s_parameter
 from antray.core.types import Array
 from antray.core.units import format_band
 
@@ -98,7 +98,7 @@ def _too_coarse(goal: Goal, measure: Measure, value: float, response: Response) 
 def _jump(measure: Measure, response: Response) -> int | None:
     """The step over which an S-parameter of the measure moves farthest, if that is far."""
     for source in measure.sources(response.curves):
-        if is_s_parameter(source.name):
+        if is_s_parameter(source.name) and not source.name.startswith(FIELD):
             moves = np.abs(np.diff(response.curves[source.name]))
             if moves.max() > _LARGEST_MOVE:
                 return int(moves.argmax())

@@ -92,7 +92,10 @@ class Curve:
         A null is the tip of a cone in the gain, and a plain zero crossing in the field.
         """
         sector = self.sector
-        if not (sector and sector.is_direction and sector.sign > 0) or self.response == "axial_ratio":
+        if (
+            not (sector and sector.is_direction and sector.sign > 0)
+            or self.response == "axial_ratio"
+        ):
             return []
         parts = [self.polarisation] if self.polarisation else ["theta", "phi"]
         return [f"{FIELD}{self.name}.{part}" for part in parts]

@@ -8,6 +8,7 @@ import numpy as np
 
 from antray.core import Array, Picture, Response, SimulationError, decibels, is_s_parameter
 from antray.core.quantities import quantity_of
+from antray.core.sector import without_cell
 from antray.core.units import format_band
 from envs.far_field.pattern import LIGHT_SPEED
 from envs.nec.engine import Engine
@@ -125,6 +126,8 @@ def _changes(coarse: Response, fine: Response) -> list[str]:
     """Each curve's largest change, where that is more than its quantity tolerates."""
     changes, shown = [], (coarse.readable(), fine.readable())
     for name, values in coarse.curves.items():
+        if name != without_cell(name):
+            continue  # most of a sector lies far inside its limit
         kind, pair = quantity_of(name), np.array([values, fine.curves[name]])
         pair = np.abs(pair) if is_s_parameter(name) else np.clip(pair, *kind.meaningful)
         change = np.abs(pair[1] - pair[0])

@@ -75,6 +75,21 @@ def test_realized_gain_holds_the_mismatch_unless_it_is_relative(judge):
     assert levels[2] == levels[3]
 
 
+def test_in_one_direction_the_search_sees_a_field_whose_level_is_the_gain(judge):
+    for kind in ("gain", "realized_gain, polarisation: theta", "directivity, relative: true"):
+        result = judge(PAIR, f"response: {kind}, theta: 70, phi: 33, min: -40, max: 5")
+        assert result.values[1] == pytest.approx(result.values[0], abs=1e-9)
+        assert any(name.startswith("field.") for name in result.response.curves)
+    goal = "response: directivity, polarisation: lhcp, theta: 60, phi: 7, max: -20"
+    assert judge(returning(TURNSTILE), goal).values[0] == pytest.approx(-10.28, abs=0.01)
+
+
+def test_sidelobes_of_a_functions_pattern_are_made_low_by_either_verb(write_study):
+    simulator = "kind: python, function: 'model.py:f', boresight: [0, 0]"
+    text = STUDY.format(simulator=simulator, goals="") + "minimize: {response: sidelobe}"
+    assert antray.load_study(write_study(text, model_py="def f(d): ...")).objective.sign == -1
+
+
 def test_over_a_ground_a_sector_ends_at_the_horizon(judge):
     (worst,) = judge(MONOPOLE, "response: gain, theta: [60, 180], min: 0").values
     assert worst == pytest.approx(half_wave_dbi(60) + 3.01, abs=0.1)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import antray
-from antray.core import InputError, SimulationError
+from antray.core import InputError, Proposal, SimulationError
 from envs.openems import available
 
 needs_openems = pytest.mark.skipif(
@@ -95,6 +95,17 @@ class TestPhysics:
         assert at["beamwidth.elevation"] == pytest.approx(78, abs=3)
         assert at["front_to_back"] == pytest.approx(0, abs=0.05)
 
+    def test_a_sector_of_a_dipole_has_its_textbook_values(self, load, tmp_path):
+        study = load(
+            responses=[
+                "gain, band: 1 GHz, theta: [52, 90], phi: [0, 180], relative: true",
+                "directivity, band: 1 GHz, theta: 90, phi: 33, max: 3",
+            ]
+        )
+        response = study.simulator.simulate({"length": 140}, tmp_path)
+        values = study.problem().evaluate(Proposal({"length": 140}), response).values
+        assert values == pytest.approx([-2.85, 2.15, 2.15], abs=0.15)
+
     def test_a_monopole_on_the_ground_has_half_the_resistance_and_twice_the_gain(self, simulate):
         model = """
             def build(model, design, options):
@@ -127,7 +138,8 @@ class TestPhysics:
             "model.box(metal, (-3, 150, -tip), (3, 150, -3))",
             'model.port((3, 150, 3), (-3, 150, -3), "z")',
         ]
-        curves = simulate(dipole(*second, MESH), ["s21", "gain, port: 2"], window="16 ns").curves
+        wanted = ["s21", "gain, port: 2", "ecc"]
+        curves = simulate(dipole(*second, MESH), wanted, window="16 ns").curves
         s = np.array([[curves[f"s{i}{j}"][MIDDLE] for j in (1, 2)] for i in (1, 2)])
         z = 50 * (np.eye(2) + s) @ np.linalg.inv(np.eye(2) - s)
         assert s == pytest.approx(s.T, abs=0.005)
@@ -136,6 +148,9 @@ class TestPhysics:
         assert abs(ratio) == pytest.approx(1, abs=0.25)
         assert abs(np.angle(ratio, deg=True)) < 30
         assert np.isfinite(curves["gain.port2"]).all()
+        radiated = np.eye(2) - s.conj().T @ s  # without losses, S tells the correlation too
+        expected = abs(radiated[0, 1]) ** 2 / (radiated[0, 0] * radiated[1, 1]).real
+        assert curves["ecc.ports1_2"][MIDDLE] == pytest.approx(expected, abs=0.003)
 
     def test_the_mirror_the_reference_impedance_and_threads_change_nothing(self, simulate):
         half = simulate(responses=["gain"])
