@@ -76,5 +76,5 @@ class Sector:
 
 
 def without_cell(name: str) -> str:
-    """The name of the whole sector's curve, for a cell's or a component's; any other name as it is."""
+    """A curve's name without the cell of its sector, and without a component of the field."""
     return re.sub(r"(\.(?:highest|lowest))\d+(\.\w+)?$", r"\1", name)

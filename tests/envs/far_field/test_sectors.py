@@ -119,8 +119,9 @@ def test_the_correlation_of_two_dipoles_is_that_of_their_mutual_resistance(judge
     distances = 2 * np.pi * np.array([0.2, np.hypot(0.2, 0.5) + 0.5, np.hypot(0.2, 0.5) - 0.5])
     mutual = 30 * sici(distances)[1] @ [2, -1, -1]
     assert "their patterns" in " ".join(result.warnings)
-    matched = judge(deck, "response: ecc, ports: [1, 2], max: 0.1", keys="ports: 2")
-    assert matched.values[0] < result.values[0]
+    from_s = "formula: '(2 * real(s11 / s21) / ((1 - abs(s11)**2) / abs(s21)**2 - 1))**2'"
+    matched = judge(deck, "response: ecc, max: 0.1", f"{from_s}, max: 1", keys="ports: 2").values
+    assert matched[0] == pytest.approx(matched[1], rel=0.02)  # as there are no losses
     assert result.values[0] == pytest.approx((mutual / 73.1) ** 2, abs=0.04)
 
 
