@@ -24,7 +24,6 @@ from antray.core import (
     read_text,
 )
 from antray.errors import NodeError, suggest
-from envs.far_field.arrays import response_with_patterns
 from envs.far_field.pattern import Boresight
 from envs.far_field.responses import Wanted
 from envs.python_imports import (
@@ -34,6 +33,7 @@ from envs.python_imports import (
     parse_source,
     python_essence,
 )
+from envs.python_patterns import response_with_patterns
 
 # The short names that antray's own packages take. In the solver's process the user's come first.
 _OWN_PACKAGES = ("envs", "searchers", "experiments")

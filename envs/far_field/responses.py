@@ -54,8 +54,9 @@ class Wanted:
 
     @classmethod
     def of(cls, simulator: Simulator) -> Wanted:
-        """What the study of a simulator with a ``boresight`` among its settings wants."""
-        aim, grid, setup = simulator.settings.boresight, simulator.frequency_hz, simulator.setup
+        """What the simulator's study wants."""
+        aim = getattr(simulator.settings, "boresight", None)
+        grid, setup = simulator.frequency_hz, simulator.setup
         named = setup.band_ends if grid is None else grid.tolist()
         return cls(setup.curves, aim.direction if aim else None, named)
 
@@ -249,12 +250,10 @@ def pattern_responses(ports: Mapping[int, PortPatterns], curves: Sequence[Curve]
     return found
 
 
-def joined(response: Response, parts: Sequence[Response]) -> Response:
-    """``response`` with the parts' warnings and cuts, and those of their curves that it lacks."""
-    curves = {k: v for part in parts for k, v in part.at(response.frequency_hz).curves.items()}
+def with_notes(response: Response, parts: Sequence[Response]) -> Response:
+    """``response`` with the warnings of ``pattern_responses``, and the first port's cuts."""
     return replace(
         response,
-        curves={**curves, **response.curves},
         warnings=(*response.warnings, *(text for part in parts for text in part.warnings)),
         cuts=next((part.cuts for part in parts if part.cuts), {}),
     )

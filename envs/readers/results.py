@@ -21,7 +21,7 @@ from antray.core import (
     s_ports,
 )
 from antray.core.ports import Reference, format_reference, references
-from envs.far_field.responses import Wanted, joined
+from envs.far_field.responses import Wanted, with_notes
 from envs.readers.conversion import is_network
 from envs.readers.entry import ResultFile
 from envs.readers.far_field.files import is_far_field, read_far_fields
@@ -78,14 +78,14 @@ def read_results(
     folder: Path,
     impedance: Reference,
     frequency_hz: Array | None = None,
-    far_field: Wanted | None = None,
+    far_field: Wanted | Simulator | None = None,
 ) -> Response:
     """The curves in the files that ``entries`` name in ``folder``, against ``impedance``.
 
     They share one grid: the files' frequencies, and ``frequency_hz`` if given. A curve is NaN
     outside its own sweep and in its gaps. A missing, damaged or oversized file raises
     ``SimulationError``; one that can be read two ways, ``InputError`` with the key to add.
-    A far-field file gives its level, and the curves that ``far_field`` asks for.
+    A far-field file gives its level, and the curves that ``far_field`` or its study asks for.
     """
     parts: dict[str, Response] = {}
     origins: dict[str, _File] = {}
@@ -133,11 +133,12 @@ def read_results(
     sweeps = list(dict.fromkeys(parts.values()))
     reflection_of = functools.partial(_pattern_reflection, origins, impedance, warnings)
     given = on_one_grid(sweeps) if sweeps and patterns else None
-    radiated = read_far_fields(patterns, folder, far_field or Wanted(), given, reflection_of)
+    wanted = Wanted.of(far_field) if isinstance(far_field, Simulator) else far_field or Wanted()
+    radiated = read_far_fields(patterns, folder, wanted, given, reflection_of)
     response = on_one_grid([*radiated, *sweeps], frequency_hz)
     for name in moved:
         response = with_mismatch(response, name)
-    return joined(replace(response, warnings=tuple(dict.fromkeys(warnings))), radiated)
+    return with_notes(replace(response, warnings=tuple(dict.fromkeys(warnings))), radiated)
 
 
 def parse_file(path: Path, entry: ResultFile) -> Touchstone | Table:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, InputError, Response, SimulationError, s_name
-from antray.core.response import curve_name, merge_frequencies
+from antray.core.response import curve_name
 from antray.errors import suggest
 from envs.far_field.pattern import LEVELS
 from envs.far_field.responses import (
@@ -19,10 +19,11 @@ from envs.far_field.responses import (
     PortPatterns,
     Wanted,
     check_size,
-    joined,
     pattern_responses,
     with_level,
+    with_notes,
 )
+from envs.readers.sweep import on_one_grid
 
 _NAME = re.compile(r"pattern(?:\.port([1-9]\d*))?")
 _COMPONENTS = ("e_theta", "e_phi")
@@ -53,8 +54,7 @@ def response_with_patterns(
             bool(keys.get("ground")),
         )  # fmt: skip
     parts = pattern_responses(ports, wanted.curves)
-    grid = merge_frequencies([part.frequency_hz for part in (given, *parts)])
-    return joined(given.at(grid), parts) if parts else given
+    return with_notes(on_one_grid([*parts, given]), parts) if parts else given
 
 
 def _fields(keys: Mapping[str, Any], frequency_hz: Any) -> list[FarField]:
