@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
-from os import PathLike
+from os import PathLike, fspath
 
 Key = tuple[str | int, ...]
 
@@ -34,6 +34,10 @@ class InputError(AntrayError, ValueError):
         super().__init__(message, file, line, key)
         self.message, self.file, self.line, self.key = message, file, line, key
 
+    def __reduce__(self) -> tuple[type[InputError], tuple[object, ...]]:
+        # A Path cannot be unpickled on another operating system.
+        return type(self), (self.message, self.file and fspath(self.file), self.line, self.key)
+
     def __str__(self) -> str:
         if self.file is None:
             return self.message
@@ -47,6 +51,10 @@ class NodeError(InputError):
 
 class SimulationError(AntrayError):
     """One design could not be simulated or scored. The search goes on without it."""
+
+
+class SolverGone(SimulationError):
+    """A solver that stays open had ended between two designs, which is the fault of neither."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

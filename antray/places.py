@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import tempfile
-from pathlib import Path
+from pathlib import Path, PurePath
 
 HOME_VARIABLE = "ANTRAY_HOME"
 
@@ -13,6 +13,16 @@ HOME_VARIABLE = "ANTRAY_HOME"
 def resolved(path: str | os.PathLike[str]) -> Path:
     """``path`` made absolute, with ``~`` expanded where it names a home."""
     return Path(os.path.expanduser(path)).resolve()  # noqa: PTH111 (Path's own raises for ~nobody)
+
+
+def portable(path: PurePath) -> PurePath:
+    """``path`` in a form that can be sent to another operating system, as a ``Path`` cannot."""
+    return PurePath(path) if isinstance(path, Path) else path
+
+
+def is_foreign(path: PurePath) -> bool:
+    """Whether a ``portable`` path comes from another operating system."""
+    return not isinstance(path, type(PurePath()))
 
 
 def durable(path: str | os.PathLike[str]) -> Path:

@@ -10,6 +10,7 @@ from concurrent import futures
 
 from antray.engine.dispatch import Dispatcher
 from antray.engine.worker import Job, Reply, Task, Worker
+from antray.licensing.seats import SeatKeeper
 
 WITHOUT_RAY = "To search on this machine without Ray, add --inline."
 _POLL_SECONDS = 0.05
@@ -18,15 +19,16 @@ _POLL_SECONDS = 0.05
 class Threads:
     """Workers that are started as needed. A thread only waits for its solver's process."""
 
-    def __init__(self, job: Job, width: int) -> None:
-        self.width, self._job = width, job
+    def __init__(self, job: Job, width: int, keeper: SeatKeeper | None = None) -> None:
+        self.width, self._job, self._keeper = width, job, keeper
         self._pool = futures.ThreadPoolExecutor(width)
         self._idle: list[Worker] = []
         self._busy: dict[futures.Future[Reply], tuple[int, Worker]] = {}
 
     def start(self, task: Task) -> None:
         """Begin a task."""
-        worker = self._idle.pop() if self._idle else Worker(self._job)
+        self._idle.sort(key=lambda worker: worker.is_open_for(task))
+        worker = self._idle.pop() if self._idle else Worker(self._job, keeper=self._keeper)
         self._busy[self._pool.submit(worker.run, task)] = (task.number, worker)
 
     def wait(self) -> list[tuple[int, Reply]]:
@@ -45,9 +47,9 @@ class Threads:
         busy = [worker for _, worker in self._busy.values()]
         for worker in busy:
             worker.abort()
-        self._pool.shutdown()
-        for worker in (*busy, *self._idle):
-            worker.close()
+        futures.wait(self._busy)
+        with self._pool:  # side by side, since a solver that is open takes its time to close
+            list(self._pool.map(Worker.close, (*busy, *self._idle)))
 
 
 class Clock(Threads):
@@ -75,7 +77,7 @@ def run_inline(
     """Run the search to its end, ``width`` designs at a time."""
     search = dispatcher.search
     job = Job.of(search.study, search.inbox, search.work)
-    workers = Clock(job, width, duration) if duration else Threads(job, width)
+    workers = Clock(job, width, duration) if duration else Threads(job, width, dispatcher.keeper)
     with contextlib.closing(dispatcher), contextlib.closing(workers):
         while not search.interrupted.is_set():
             while task := dispatcher.next_task(width):

@@ -204,6 +204,21 @@ class Simulator(ABC):
         grid = self.settings.frequency_hz
         return None if grid is None else with_frequencies(grid, self.setup.band_ends)
 
+    @property
+    def stays_open(self) -> float:
+        """How many designs one start of the solver serves; 0 if it ends with each.
+
+        Otherwise ``open`` comes before the first of them, and ``close`` after the last or after a
+        failure. Until then the solver's programs live on, and its seats stay held.
+        """
+        return 0
+
+    def open(self, folder: Path) -> None:  # noqa: B027 (optional)
+        """Start a solver that ``stays_open``. The empty ``folder`` is its own until it closes."""
+
+    def close(self) -> None:  # noqa: B027
+        """Let the open solver end in order. What is left of it is killed."""
+
     def curve_names(self) -> set[str] | None:
         """The curves that ``simulate`` returns; None if only running it can tell."""
         return None

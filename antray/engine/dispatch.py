@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -47,7 +48,10 @@ class Dispatcher:
     def __init__(self, search: Search, keeper: SeatKeeper | None = None) -> None:
         """Without a cluster's ``keeper``, the search keeps its own count of the seats."""
         self.search = search
-        self._seats = Seats(search.study.pools, f"{search.study.name} ({search.plan.out})", keeper)
+        study, name = search.study, f"{search.study.name} ({search.plan.out})"
+        stay_open = any(simulator.stays_open for simulator in study.simulators.values())
+        self._seats = Seats(study.pools, name, keeper, stay_open)
+        self.keeper = self._seats.keeper  #: with whom workers settle the seats of open solvers
         self._progress: dict[int, _Progress] = {}
         self._fidelity: Fidelity = "high"  # of the last design: a guess at the next one's needs
         self._stuck_at: int | None = None  # the algorithm waits until there are more results
@@ -68,7 +72,7 @@ class Dispatcher:
 
     def close(self) -> None:
         """Free the seats."""
-        self._seats.close()
+        self._seats.close(self.search.interrupted)
 
     def await_task(
         self,
@@ -193,15 +197,15 @@ class Dispatcher:
         now, proposal = time.monotonic(), ticket.proposal
         progress = self._progress.setdefault(ticket.number, _Progress())
         progress.lease, progress.launched = lease, now
-        leases = [other.lease for other in self._progress.values() if other.lease]
-        progress.seats_in_use = sum(sum(held.seats.values()) for held in leases)
+        progress.seats_in_use = self._seats.held
         if self._refused_at is not None:
             progress.waited += now - self._refused_at
             self._refused_at = None
         self._show(proposal.stage)
         bare = Proposal(proposal.design, proposal.stage, proposal.fidelity)
         denials = tuple(source.denials for source in lease.sources)
-        return Task(ticket.number, label(ticket.number), bare, lease.environment, denials)
+        shared = lease.id if lease.seats and self._seats.stay_open else None
+        return Task(ticket.number, label(ticket.number), bare, lease.environment, denials, shared)
 
     def _land(self, number: int, denial: Denial | None = None) -> None:
         progress = self._progress[number]
@@ -305,7 +309,7 @@ class Dispatcher:
             "in_flight": self.in_flight + 1,
             "seats_in_use": progress.seats_in_use,
             "denials": progress.denials,
-            "seat_seconds": progress.seat_seconds,
+            "seat_seconds": dict(Counter(progress.seat_seconds) + self._seats.idle_seconds()),
         }
         self.search.finish(number, outcome, usage)
         self._has_worked |= outcome.error is None

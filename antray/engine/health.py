@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from pathlib import PurePath
 
 from antray.core import InputError, SimulationError
 from antray.core.problem import MeasureError
@@ -84,7 +84,7 @@ def watch_model(study: Study, stored: StoredSearch) -> FileWatch:
     )
 
 
-def model_changed(path: Path) -> InputError:
+def model_changed(path: PurePath) -> InputError:
     """The error that stops a search whose model has been edited."""
     return InputError(
         "the model changed while the search ran, so it has stopped. After an edit such as a "

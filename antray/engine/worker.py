@@ -8,11 +8,14 @@ import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, cast
 
 from antray.core import Fidelity, InputError, Problem, Proposal
+from antray.engine.occupant import Occupant
 from antray.errors import NodeError
+from antray.licensing.seats import SeatKeeper
+from antray.places import is_foreign, portable
 from antray.simulation.failures import CHARGED, DISK_ERRORS, classify, disk_is_full
 from antray.simulation.solver import Outcome, Solver
 from antray.store.inbox import Inbox
@@ -23,24 +26,25 @@ from antray.study.model import FileWatch, Recipe, file_digest, model_files
 
 @dataclass(frozen=True)
 class Job:
-    """What every worker of one search is given."""
+    """What every worker of one search is given. Its paths are the driver's, and ``portable``."""
 
     recipes: Mapping[Fidelity, Recipe]
     problem: Problem
-    folder: Path  #: the study's, on the driver's machine
-    files: Mapping[Path, tuple[str, int]]  #: the model's, each with its digest and permissions
+    folder: PurePath  #: the study's
+    files: Mapping[PurePath, tuple[str, int]]  #: the model's, each with its digest and permissions
     inbox: Inbox | None = None
-    work: Path | None = None
+    work: PurePath | None = None
     check: Problem | None = None  #: what scores the check's results, if the study has one
 
     @classmethod
     def of(cls, study: Study, inbox: Inbox | None = None, work: Path | None = None) -> Job:
         """The job of a study, made in the driver."""
         paths = {p for model in study.simulators.values() for p in model_files(model).values()}
-        files = {Path(os.path.normpath(p)): (file_digest(p), p.stat().st_mode) for p in paths}
+        files = {PurePath(os.path.normpath(p)): (file_digest(p), p.stat().st_mode) for p in paths}
         check = study.problem("check") if "check" in study.simulators else None
-        folder = study.simulator.setup.folder
-        return cls(study.recipes, study.problem(), folder, files, inbox, work, check)
+        folder = portable(study.simulator.setup.folder)
+        recipes, kept = _moved(study.recipes, folder), portable(work) if work else None
+        return cls(recipes, study.problem(), folder, files, inbox, kept, check)
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Task:
     proposal: Proposal
     environment: Mapping[str, str]
     denials: tuple[Denials, ...] = ()
+    lease: str | None = None  #: its id, if a solver that stays open may live on it
 
 
 @dataclass(frozen=True)
@@ -62,35 +67,40 @@ class Reply:
     denial: Denial | None = None
     disk_full: bool = False  #: so the solver was not started
     refusal: InputError | None = None
-    changed: Path | None = None  #: a file of the model that has been edited
+    changed: PurePath | None = None  #: a file of the model that has been edited
     node: str = ""  #: the backend's name for the worker's node
 
 
 class Worker:
     """Holds a solver's process from one design to the next."""
 
-    def __init__(self, job: Job, folder: Path | None = None, node: str = "") -> None:
+    def __init__(
+        self, job: Job, folder: Path | None = None, node: str = "", keeper: SeatKeeper | None = None
+    ) -> None:
         """``folder`` holds this ``node``'s copy of the model, if it needs one."""
-        self.job, self._node, folder = job, node, folder or job.folder
+        self.job, self._node, folder = job, node, folder or Path(job.folder)
         self._shares_folder = job.inbox is not None and job.inbox.is_visible
-        self._work = job.work
+        self._work = Path(job.work) if job.work else None
         if job.inbox and not self._shares_folder:
             self._work = Path(tempfile.gettempdir(), "antray", job.inbox.search_id, "work")
-        recipes = {
-            fidelity: replace(recipe, setup=replace(recipe.setup, folder=folder))
-            for fidelity, recipe in job.recipes.items()
-        }
         in_place = job.files.items() if folder == job.folder else ()
-        self._files = FileWatch({path: digest for path, (digest, _) in in_place})
-        self._solver = Solver(recipes, self._work)
+        self._files = FileWatch({Path(path): digest for path, (digest, _) in in_place})
+        self._solver = Solver(_moved(job.recipes, folder), self._work)
+        self._occupant = Occupant(self._solver, keeper)
 
     def close(self) -> None:
         """End the solver's processes."""
+        self._occupant.close()
         self._solver.close()
 
     def abort(self) -> None:
         """From another thread: have the simulation that is running raise ``Aborted``."""
+        self._occupant.abort()
         self._solver.abort()
+
+    def is_open_for(self, task: Task) -> bool:
+        """Whether it has a solver open that can take this task."""
+        return self._solver.is_open_for(task.proposal.fidelity, task.environment)
 
     def run(self, task: Task) -> Reply:
         """Simulate the task's design, and deliver its result."""
@@ -114,14 +124,19 @@ class Worker:
             copy.copy(self.job.problem).evaluate(task.proposal, response)
 
         if changed := self._files.changed():
-            return Reply(changed=changed)
+            return Reply(changed=portable(changed))
         work = self._work or Path(tempfile.gettempdir())
         if disk_is_full(work if work.exists() else work.parent):
             return Reply(disk_full=True)
+        environment = task.environment
+        if is_foreign(self.job.folder):  # lists of servers have the driver's separator
+            theirs = ":" if os.pathsep == ";" else ";"
+            environment = {k: v.replace(theirs, os.pathsep) for k, v in environment.items()}
         try:
-            outcome = self._solver.run(
-                task.proposal, task.label, task.environment, check, _is_setback, task.denials
-            )
+            with self._occupant.serving(task.proposal.fidelity, environment, task.lease):
+                outcome = self._solver.run(
+                    task.proposal, task.label, environment, check, _is_setback, task.denials
+                )
         except InputError as error:
             lacking = isinstance(error, NodeError) or classify(error.message, "")[0] == "node"
             return Reply(Outcome(error=str(error), kind="node") if lacking else None, refusal=error)
@@ -136,6 +151,13 @@ class Worker:
     def _send(self, inbox: Inbox, number: int, outcome: Outcome) -> bool:
         """Put a result into an inbox that this machine cannot see; False if there is no way."""
         return False
+
+
+def _moved(recipes: Mapping[Fidelity, Recipe], folder: PurePath) -> dict[Fidelity, Recipe]:
+    return {
+        fidelity: replace(recipe, setup=replace(recipe.setup, folder=cast(Path, folder)))
+        for fidelity, recipe in recipes.items()
+    }
 
 
 def _is_setback(outcome: Outcome) -> bool:

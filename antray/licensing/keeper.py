@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
+from dataclasses import replace
 from typing import Any
 
 from antray.licensing.ledger import Answer, Ledger, Report
@@ -26,7 +27,29 @@ class Keeper:
         """Hear a search's report and, with ``take``, grant what it wants if that can be done."""
         with self._lock:
             self._ledger.hear(report, time.time())
-            return self._ledger.grant(report.holder, time.time()) if take else Answer()
+            vacant = self._ledger.review(report.holder, time.time())
+            answer = self._ledger.grant(report.holder, time.time()) if take else Answer()
+            return replace(answer, vacant=vacant)
+
+    def recall(self, leases: tuple[str, ...]) -> None:
+        """Have the solvers on these leases close."""
+        with self._lock:
+            self._ledger.occupancy.recalled.update(leases)
+
+    def claim(self, worker: str, lease: str) -> bool:
+        """As ``Occupancy.claim``."""
+        with self._lock:
+            return self._ledger.occupancy.claim(worker, lease, time.time())
+
+    def may_stay(self, worker: str) -> bool:
+        """As ``Occupancy.may_stay``."""
+        with self._lock:
+            return self._ledger.occupancy.may_stay(worker, time.time())
+
+    def vacate(self, worker: str) -> None:
+        """As ``Occupancy.vacate``."""
+        with self._lock:
+            self._ledger.occupancy.vacate(worker)
 
     def leave(self, holder: str) -> None:
         """Free all the seats of a search that has ended."""

@@ -9,9 +9,10 @@ import statistics
 import uuid
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from antray.licensing.occupancy import Occupancy
 from antray.licensing.status import ServerStatus
 from antray.licensing.supply import Supply
 from antray.study.denials import DenialKind
@@ -24,6 +25,9 @@ WARM_UP_SECONDS = 2.5
 # A solver is taken to have checked out after a quarter of a typical simulation, but no sooner.
 _BRIEF_SECONDS = 4.0
 _MAX_COMBINATIONS = 4096
+#: Closing an open solver costs a start. So it makes way for a search that would then be no worse
+#: off than its own only once that one has waited for a turn, or once it has no design itself.
+TURN_SECONDS, UNUSED_SECONDS = 300.0, 5.0
 
 Needs = Mapping[str, int]
 Choice = tuple[tuple[str, Source, int], ...]  # for each needed pool: label, source, count
@@ -31,7 +35,7 @@ Choice = tuple[tuple[str, Source, int], ...]  # for each needed pool: label, sou
 
 @dataclass
 class Lease:
-    """The seats of one simulation."""
+    """The seats of one simulation, or of a solver that stays open for several."""
 
     seats: dict[str, int]  #: by source label
     environment: dict[str, str]
@@ -51,6 +55,8 @@ class Report:
     wants: Needs | None = None
     #: Leases given back since the last report, each with its denial, if that was the reason.
     returned: tuple[tuple[Lease, DenialKind | None], ...] = ()
+    #: By their ids, the leases on which a solver may wait for a design, and for how many seconds.
+    idle: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,7 @@ class Answer:
     lease: Lease | None = None
     waiting: str = ""
     fatal: str | None = None
+    vacant: tuple[str, ...] = ()  #: the ids of idle leases on which no solver lives
 
 
 @dataclass
@@ -74,6 +81,7 @@ class Ledger:
 
     def __init__(self, now: float) -> None:
         self.supplies: dict[str, Supply] = {}
+        self.occupancy = Occupancy()
         self._opens = now + WARM_UP_SECONDS
         self._holders: dict[str, _Holder] = {}
         self._running_since: dict[str, float] = {}
@@ -101,18 +109,41 @@ class Ledger:
             if lease.running and not denial:
                 self._recent.append((now if started is None else started, now, lease))
 
+    def review(self, holder: str, now: float) -> tuple[str, ...]:
+        """Recall a search's idle solvers whose seats are due; give its idle leases without one."""
+        me, taken, occupancy = self._holders[holder], self._held(), self.occupancy
+        idle = [lease for lease in me.report.leases if lease.id in me.report.idle]
+        vacant = tuple(lease.id for lease in idle if occupancy.occupant(lease.id) is None)
+        going = [lease for lease in idle if lease.id in (*vacant, *occupancy.recalled)]
+        for lease in idle:
+            if lease not in going and self._is_due(me, lease, taken, _total(going), now):
+                occupancy.recalled.add(lease.id)
+                going.append(lease)
+        return vacant
+
     def grant(self, holder: str, now: float) -> Answer:
-        """All the seats that ``holder`` wants for one simulation, or none."""
+        """All the seats that ``holder`` wants for one simulation, or none.
+
+        The lease of one of its open solvers comes first, if it has had its ``review``.
+        """
         me = self._holders[holder]
         pools, needs = me.report.pools, me.report.wants or {}
         if fatal := self._hopeless(pools, needs):
             return Answer(fatal=fatal)
+        idle = [lease for lease in me.report.leases if lease.id in me.report.idle]
+        fitting = [_seats(choice) for choice in _choices(pools, needs)]
+        for lease in sorted(idle, key=lambda lease: me.report.idle[lease.id]):
+            is_open = self.occupancy.occupant(lease.id) and lease.id not in self.occupancy.recalled
+            if is_open and lease.seats in fitting:
+                me.report, me.waiting_since = replace(me.report, wants=None), math.inf
+                return Answer(lease)
         taken = self._held()
-        mine = {label for choice in _choices(pools, needs) for label, _, _ in choice}
+        mine = {label for seats in fitting for label in seats}
         for rival in self._hungrier_than(me, mine):
             taken += self._set_aside(rival, mine, taken, now)
         choice = self._roomiest(_choices(pools, needs), taken, now)
         if choice is None or now < self._opens:
+            self.occupancy.recalled.update(x.id for x in idle if mine & x.seats.keys())
             outages = (f"{x}: {self.supplies[x].outage}" for x in mine if self.supplies[x].outage)
             return Answer(waiting="; ".join(sorted(outages)))
         lease = Lease(dict(_seats(choice)), _environment(choice), tuple(s for _, s, _ in choice))
@@ -125,7 +156,8 @@ class Ledger:
         supply = self.supplies[label]
         settled = asked - min(max(self._typical_seconds() / 4, _BRIEF_SECONDS), 60)
         running = [lease for lease in self._leases() if lease.running]
-        sure = [lease for lease in running if self._running_since[lease.id] <= settled]
+        # A search's own keeper sees a lease start before the next report tells of it.
+        sure = [lease for lease in running if self._running_since.get(lease.id, asked) <= settled]
         possible = running + [lease for _, end, lease in self._recent if end >= asked]
         supply.observe(status, _total(sure)[label], _total(possible)[label])
 
@@ -138,6 +170,7 @@ class Ledger:
         for name, holder in list(self._holders.items()):
             if now - holder.heard > SILENCE_SECONDS:
                 self.forget(name)
+        self.occupancy.expire({lease.id for lease in self._leases()}, now)
 
     def forget(self, holder: str) -> None:
         """Free a search's seats, and drop what is known of sources that nobody uses now."""
@@ -180,6 +213,31 @@ class Ledger:
                     "its servers has beyond 'leave_free'. Lower one of the two."
                 )
         return None
+
+    def _is_due(
+        self, me: _Holder, lease: Lease, taken: Counter[str], going: Counter[str], now: float
+    ) -> bool:
+        """Whether an idle solver's seats are beyond a limit, or another search's by right."""
+        taken, sources = taken - going, dict(_sources(me.report.pools))
+        for label in lease.seats:
+            supply = self.supplies[label]
+            if taken[label] > supply.limit(sources[label], now, for_new=False):
+                return True
+        ours = sum((_total(me.report.leases) - going)[label] for label in lease.seats)
+        for rival in self._holders.values():
+            if rival is me or not rival.report.wants:
+                continue
+            theirs = sum(_total(rival.report.leases)[label] for label in lease.seats)
+            has_turn = theirs < ours and now - rival.waiting_since > TURN_SECONDS
+            is_behind = theirs < ours - sum(lease.seats.values())
+            if has_turn or is_behind or me.report.idle[lease.id] > UNUSED_SECONDS:
+                choices = _choices(rival.report.pools, rival.report.wants)
+                blocked = self._roomiest(choices, taken, now) is None
+                if blocked and self._set_aside(rival, set(lease.seats), taken, now) & _total(
+                    [lease]
+                ):
+                    return True
+        return False
 
     def _hungrier_than(self, me: _Holder, labels: set[str]) -> list[_Holder]:
         """The waiting searches that hold fewer of these seats, or as few and have waited longer."""

@@ -28,12 +28,15 @@ class Supply:
     paused_until: float = -math.inf
     pause: float = _FIRST_PAUSE_SECONDS
 
-    def limit(self, source: Source, now: float) -> float:
-        """How many seats all searches together may hold, by one search's ``source`` settings."""
+    def limit(self, source: Source, now: float, for_new: bool = True) -> float:
+        """How many seats all searches together may hold, by one search's ``source`` settings.
+
+        A server that does not answer is in the way only ``for_new`` seats.
+        """
         if source.kind == "fixed":
             available = float(source.seats or 0)
         elif self.issued is None or self.outage:
-            return 0
+            available = 0 if for_new else math.inf
         else:
             available = self.issued - self.others
         return max(

@@ -17,7 +17,7 @@ from typing import Any
 from antray import plugins
 from antray.core import InputError, SimulationError, Simulator
 from antray.environment import environment
-from antray.errors import NodeError
+from antray.errors import NodeError, SolverGone
 from antray.study.model import Recipe
 
 
@@ -27,7 +27,7 @@ def _serve() -> None:
     _point_at(os.devnull, os.O_RDWR, 0, 1, 2)
     faulthandler.enable()
     simulators: dict[str, Simulator] = {}
-    replies.write(b"{}\n")
+    replies.write(json.dumps({"pid": os.getpid()}).encode() + b"\n")
     replies.flush()
     for line in requests:
         request = json.loads(line)
@@ -45,7 +45,7 @@ def _guarded(request: Mapping[str, Any], simulators: dict[str, Simulator]) -> di
         details = [error.message, file, error.line, error.key]
         return {"input_error": details, "node": isinstance(error, NodeError)}
     except SimulationError as error:
-        return {"error": str(error)}
+        return {"error": str(error), "gone": isinstance(error, SolverGone)}
     except (Exception, SystemExit) as error:
         with contextlib.suppress(OSError):  # the log's disk may be full
             traceback.print_exc()
@@ -65,6 +65,11 @@ def _missing_program(error: BaseException) -> str | None:
 def _answer(request: Mapping[str, Any], simulators: dict[str, Simulator]) -> Any:
     if request["task"] == "inspect":
         return _inspect(Path(request["path"]))
+    if request["task"] == "close":
+        for simulator in simulators.values():
+            if simulator.stays_open:
+                simulator.close()
+        return None
     key = json.dumps(request["recipe"])
     if key not in simulators:
         simulators[key] = Recipe.from_json(request["recipe"]).build()
@@ -74,6 +79,8 @@ def _answer(request: Mapping[str, Any], simulators: dict[str, Simulator]) -> Any
     if request["task"] == "picture":
         picture = simulator.picture(design, folder)
         return picture and asdict(picture)
+    if "open" in request:
+        simulator.open(Path(request["open"]))
     return simulator.simulate(design, folder).to_json()
 
 
@@ -99,7 +106,7 @@ def _workplace(request: Mapping[str, Any]) -> Iterator[None]:
 
 
 def _point_at(path: str, flags: int, *descriptors: int) -> None:
-    opened = os.open(path, flags, 0o666)
+    opened = os.open(path, flags | getattr(os, "O_BINARY", 0), 0o666)
     for descriptor in descriptors:
         os.dup2(opened, descriptor)
     os.close(opened)

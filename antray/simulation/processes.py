@@ -11,22 +11,28 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
+from collections.abc import Collection
 
 import psutil
 
 MARK = "ANTRAY_SOLVER_TREE"
 
 
-def end_marked(mark: str, spare: int | None = None) -> None:
-    """Kill the processes that carry ``mark`` and their descendants, all but the pid ``spare``."""
+def marked(mark: str) -> set[psutil.Process]:
+    """The processes that carry ``mark``, and their descendants."""
+    found: set[psutil.Process] = set()
+    for pid in psutil.pids():
+        with contextlib.suppress(psutil.Error, OSError):
+            process = psutil.Process(pid)
+            if process.environ().get(MARK) == mark:
+                found |= {process, *process.children(recursive=True)}
+    return found
+
+
+def end_marked(mark: str, spare: Collection[int] = ()) -> None:
+    """Kill the ``marked`` processes, all but the pids to ``spare``."""
     for _ in range(5):  # a process may fork while its relatives are being killed
-        found: set[psutil.Process] = set()
-        for pid in psutil.pids():
-            with contextlib.suppress(psutil.Error, OSError):
-                process = psutil.Process(pid)
-                if process.environ().get(MARK) == mark:
-                    found |= {process, *process.children(recursive=True)}
-        doomed = [process for process in found if process.pid != spare]
+        doomed = [process for process in marked(mark) if process.pid not in spare]
         if not doomed:
             return
         for process in doomed:

@@ -16,12 +16,14 @@ from collections.abc import Mapping
 from typing import IO, Any, Self
 
 from antray.core.units import format_duration
-from antray.errors import AntrayError, InputError, NodeError, SimulationError
-from antray.simulation.processes import MARK, end_marked
+from antray.errors import AntrayError, InputError, NodeError, SimulationError, SolverGone
+from antray.simulation.processes import MARK, end_marked, marked
 
 TIMED_OUT = "timed out after"
 _START_SECONDS = 300
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# In the code page of a Windows log, a model that prints an ohm sign would fail its design.
+_ANY_TEXT = {"PYTHONIOENCODING": "utf-8:backslashreplace"}
 
 
 class Aborted(Exception):
@@ -39,6 +41,7 @@ class Sandbox:
         self._mark = uuid.uuid4().hex
         self._guardian: subprocess.Popen[bytes] | None = None
         self._child: subprocess.Popen[bytes] | None = None
+        self._own: set[int] = set()  # the processes that make up the child
         self._replies: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def __enter__(self) -> Self:
@@ -46,6 +49,11 @@ class Sandbox:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def is_alive(self) -> bool:
+        """Whether the child that answered last will get the next request too."""
+        return self._child is not None and self._child.poll() is None
 
     def ask(self, request: Mapping[str, Any], timeout: float | None = None) -> Any:
         """The child's answer; its ``InputError`` or ``SimulationError`` is raised here."""
@@ -59,7 +67,7 @@ class Sandbox:
             message, file, line, key = reply["input_error"]
             raise (NodeError if reply.get("node") else InputError)(message, file, line, tuple(key))
         if "error" in reply:
-            raise SimulationError(reply["error"])
+            raise (SolverGone if reply.get("gone") else SimulationError)(reply["error"])
         return reply["value"]
 
     def abort(self) -> None:
@@ -70,7 +78,7 @@ class Sandbox:
     def end_strays(self) -> None:
         """End whatever the child has started and left running."""
         if self._child:
-            end_marked(self._mark, spare=self._child.pid)
+            end_marked(self._mark, spare=self._own)
 
     def close(self) -> None:
         """End the child and everything that it started."""
@@ -80,21 +88,23 @@ class Sandbox:
             self._guardian = None
 
     def _started(self) -> subprocess.Popen[bytes]:
-        if self._child and self._child.poll() is None:
+        if self._child and self.is_alive:
             return self._child
         self._end_child()
         self._guardian = self._guardian or spawn("antray.simulation.processes", self._mark)
         threads = dict.fromkeys(_THREAD_VARIABLES, str(self._threads))
-        environment = {**threads, **os.environ, MARK: self._mark}
+        environment = {**threads, **_ANY_TEXT, **os.environ, MARK: self._mark}
         child = self._child = spawn(
             "antray.simulation.child", stdout=subprocess.PIPE, env=environment
         )
         self._replies = queue.SimpleQueue()
         threading.Thread(target=_relay, args=(child.stdout, self._replies), daemon=True).start()
         try:
-            self._reply(child, _START_SECONDS)
+            greeting = self._reply(child, _START_SECONDS)
         except SimulationError as error:
             raise AntrayError(f"the solver's process could not be started: {error}") from None
+        # In a venv on Windows the child is a launcher, the interpreter, and a console's host.
+        self._own = {child.pid, greeting["pid"], *(process.pid for process in marked(self._mark))}
         self._guardian.poll()  # where it forked, its first process has exited by now
         return child
 
@@ -133,7 +143,8 @@ class Sandbox:
 def spawn(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
     """Start one of antray's modules as a program, where a terminal's Ctrl-C does not reach it."""
     if sys.platform == "win32":
-        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+        # With a hidden console of its own, it also outlives the closing of the user's window.
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
     else:
         options["process_group"] = 0
     return subprocess.Popen(

@@ -19,6 +19,7 @@ from antray.core.variable import model_inputs
 from antray.errors import InputError, SimulationError
 from antray.simulation import output
 from antray.simulation.failures import FailureKind, classify, disk_is_full, own_kind, signs_in
+from antray.simulation.open_solver import OpenSolver
 from antray.simulation.sandbox import Sandbox
 from antray.study.denials import Denials
 from antray.study.model import Recipe
@@ -87,6 +88,7 @@ class Solver:
         self._simulators = {fidelity: recipe.build() for fidelity, recipe in self._recipes.items()}
         self._work = work
         self._sandbox = Sandbox(max(1, int(self._simulators["high"].settings.resources.cpu)))
+        self._open = OpenSolver(self._sandbox, lambda: self._folder("solver"))
 
     def __enter__(self) -> Self:
         return self
@@ -96,7 +98,23 @@ class Solver:
 
     def close(self) -> None:
         """End the solver's processes."""
-        self._sandbox.close()
+        try:
+            self.shut()
+        finally:
+            self._sandbox.close()
+
+    def shut(self) -> None:
+        """Close a solver that has stayed open. The next design starts it again."""
+        self._open.shut()
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a solver has stayed open after its design."""
+        return self._open.is_open
+
+    def is_open_for(self, fidelity: Fidelity, environment: Mapping[str, str]) -> bool:
+        """Whether such a design would go to the solver that is open."""
+        return self._open.serves((fidelity, dict(environment)))
 
     def abort(self) -> None:
         """From another thread: have the simulation that is running raise ``Aborted``."""
@@ -135,6 +153,8 @@ class Solver:
         for attempt in range(1, settings.retries + 2):
             with self._folder(label) as folder:
                 outcome = self._attempt(proposal, folder, environment or {}, check, denials)
+                if outcome.error is not None:
+                    self.shut()
                 final = outcome.error is None or is_final(outcome)
                 last_failure = not final and attempt > settings.retries
                 wanted = settings.keep == "all" or (settings.keep == "failed" and last_failure)
@@ -148,6 +168,7 @@ class Solver:
         """The simulator's ``warnings`` about a winning design, and its ``picture``."""
         found: dict[str, Any] = {"review": [], "picture": None}
         troubles = []
+        self.shut()
         for task in found:
             with self._folder(task) as folder:
                 try:
@@ -167,7 +188,7 @@ class Solver:
         settings, log = self._simulators[proposal.fidelity].settings, _log(folder)
         response, error = None, None
         try:
-            response = Response.from_json(self._ask("simulate", proposal, folder, environment))
+            response = self._solve(proposal, folder, environment)
         except SimulationError as failure:
             error = str(failure)[:1600]
         if fatal := output.matching_lines(log, settings.fail_on):
@@ -192,8 +213,23 @@ class Solver:
         kind, signs = classify(error, end, denials)
         return Outcome(None, error, end, kind=kind, signs=signs)
 
+    def _solve(self, proposal: Proposal, folder: Path, environment: Mapping[str, str]) -> Response:
+        def ask(**more: str) -> Response:
+            return Response.from_json(self._ask("simulate", proposal, folder, environment, **more))
+
+        if most := self._simulators[proposal.fidelity].stays_open:
+            purpose, place = (proposal.fidelity, dict(environment)), (folder, _log(folder))
+            return self._open.simulate(proposal.design, purpose, most, ask, place)
+        self.shut()
+        return ask()
+
     def _ask(
-        self, task: str, proposal: Proposal, folder: Path, environment: Mapping[str, str]
+        self,
+        task: str,
+        proposal: Proposal,
+        folder: Path,
+        environment: Mapping[str, str],
+        **more: str,
     ) -> Any:
         simulator = self._simulators[proposal.fidelity]
         request = {
@@ -203,11 +239,12 @@ class Solver:
             "folder": str(folder),
             "log": str(_log(folder)),
             "environment": dict(environment),
+            **more,
         }
         try:
             return self._sandbox.ask(request, simulator.settings.timeout)
         finally:
-            if simulator.starts_programs:
+            if simulator.starts_programs and not self.is_open:
                 self._sandbox.end_strays()
 
     @contextlib.contextmanager

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
+from antray.places import portable
 from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
 from antray.store.files import write_atomically
@@ -16,23 +18,23 @@ from antray.store.stored import StoredSearch
 class Inbox:
     """A folder of results that are not in the journal yet, one file for each design."""
 
-    folder: Path
+    folder: PurePath  #: on the driver's machine
     search_id: str
 
     @classmethod
     def of(cls, search: StoredSearch) -> Inbox:
         """The inbox in a search's folder."""
-        return cls(search.folder / ".inbox", search.header["id"])
+        return cls(portable(search.folder / ".inbox"), search.header["id"])
 
     def create(self) -> None:
         """Make the folder, with the marker by which a worker knows that it sees the real one."""
-        self.folder.mkdir(exist_ok=True)
-        (self.folder / self.search_id).touch()
+        Path(self.folder).mkdir(exist_ok=True)
+        Path(self.folder, self.search_id).touch()
 
     @property
     def is_visible(self) -> bool:
         """Whether this machine shares the folder."""
-        return (self.folder / self.search_id).exists()
+        return Path(self.folder, self.search_id).exists()
 
     def put(self, number: int, outcome: Outcome) -> None:
         """Store a design's outcome durably."""
@@ -48,7 +50,8 @@ class Inbox:
 
     def discard(self, number: int) -> None:
         """Remove an outcome that the journal now holds."""
-        self._path(number).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # on Windows, a virus scanner may be reading it
+            self._path(number).unlink()
 
     def _path(self, number: int) -> Path:
-        return self.folder / f"{self.search_id}-{number}.json"
+        return Path(self.folder, f"{self.search_id}-{number}.json")

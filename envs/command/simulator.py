@@ -7,9 +7,8 @@ import json
 import math
 import os
 import shutil
-import signal
-import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
@@ -31,6 +30,7 @@ from antray.core.settings import listed
 from antray.errors import NodeError
 from envs.command import model
 from envs.command.placeholders import fill, formats_in, names_in, step_of, written
+from envs.command.program import OpenProgram, run
 from envs.far_field.pattern import Boresight
 from envs.far_field.responses import Wanted
 from envs.python_imports import imported_files, python_essence
@@ -67,6 +67,12 @@ def _argument(item: Any) -> Any:
     return str(item).lower() if isinstance(item, bool) else item
 
 
+def _designs(value: Any) -> Any:
+    if not isinstance(value, int) or value < 0:
+        raise ValueError("write true, false, or the number of designs that one start may serve.")
+    return value
+
+
 Names = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(listed)]
 
 
@@ -74,7 +80,10 @@ class CommandSettings(SimulatorSettings):
     """The keys of `kind: command`."""
 
     # `frequencies` only says where goals are judged: it never reaches the solver.
-    operational: ClassVar[frozenset[str]] = SimulatorSettings.operational | {"frequencies"}
+    operational: ClassVar[frozenset[str]] = SimulatorSettings.operational | {
+        "frequencies",
+        "stay_open",
+    }
 
     run: Annotated[tuple[str, ...], BeforeValidator(_arguments), Field(min_length=1)]
     """The program and its arguments, run without a shell. {NAME} is a variable's value, {params}
@@ -87,10 +96,13 @@ class CommandSettings(SimulatorSettings):
     """The Touchstone files, tables and far-field files that the program writes into its folder."""
     boresight: Boresight | None = None
     """Where a pattern's far-field responses are taken. Without it: at the pattern's peak."""
+    stay_open: Annotated[bool | int, BeforeValidator(_designs)] = False
+    """The program serves one design after another, which it reads from its standard input: true,
+    or the number of designs after which it is started anew."""
 
 
 class CommandSimulator(Simulator):
-    """Runs any program once per design."""
+    """Runs any program once per design, or keeps it open for many."""
 
     settings_type = CommandSettings
     starts_programs = True
@@ -117,14 +129,37 @@ class CommandSimulator(Simulator):
         self._arguments = [self._adopt(i) for i in range(1, len(self.settings.run))]
         self._local_program = self._find_local_program()
         self._adopt_imports()
+        self._open: OpenProgram | None = None
+
+    @property
+    def stays_open(self) -> float:
+        return math.inf if self.settings.stay_open is True else int(self.settings.stay_open)
+
+    def open(self, folder: Path) -> None:
+        """Start the program among copies of the model's files, with nothing of any design."""
+        with _copying():
+            self._copy_files(folder)
+        self._open = OpenProgram(self._command(folder, self._values({}, PARAMS_FILE)), folder)
+
+    def close(self) -> None:
+        program, self._open = self._open, None
+        if program:
+            program.close()
 
     def simulate(self, design: Design, folder: Path) -> Response:
         """Lay the model out in ``folder``, run the program there, and read its files."""
+        if self.stays_open and self._open is None:
+            with tempfile.TemporaryDirectory() as home, contextlib.closing(self):
+                self.open(Path(home))
+                return self.simulate(design, folder)
         folder = folder.absolute()
         values = self._values(design, str(folder / PARAMS_FILE))
-        program = self._program(folder)
+        command = self._command(folder, values)
         started = self._lay_out(design, values, folder)
-        _run([program, *(fill(argument, values) for argument in self._arguments)], folder)
+        if self._open:
+            self._open.solve(design, folder)
+        else:
+            run(command, folder)
         for path in (path for entry in self.settings.read for path in entry.matches(folder)):
             if path.stat().st_mtime < started - _CLOCK_SLACK_SECONDS:
                 raise SimulationError(f"'{path.name}' is an old file, not written by this run")
@@ -209,6 +244,8 @@ class CommandSimulator(Simulator):
         for index, argument in enumerate(self.settings.run):
             with _at("run", index):
                 asked |= names_in(argument, known)
+                if self.stays_open:
+                    self._check_is_constant(argument, index, known)
         for template in self._templates:
             try:
                 asked |= names_in(template.text, known)
@@ -221,13 +258,27 @@ class CommandSimulator(Simulator):
         if "params" in asked and PurePosixPath(PARAMS_FILE) in self._copies:
             raise InputError(f"{{params}} would replace {PARAMS_FILE}. Rename it.", key=("files",))
         for name in self.setup.variables:
-            if not asked & {name, "params"}:
+            if not (self.stays_open or asked & {name, "params"}):
                 raise InputError(
                     f'\'{name}\' never reaches the solver. Put "{{{name}}}" or "{{params}}" in '
                     f"'run', or {{{name}}} in a template.",
                     key=("variables", name),
                 )
         return asked
+
+    def _check_is_constant(self, argument: str, index: int, known: set[str]) -> None:
+        """A program that stays open is started once, so no design may be part of its start."""
+        if values := sorted(names_in(argument, known) & set(self.setup.variables)):
+            raise InputError(
+                f"with 'stay_open' the program gets its arguments once, so {{{values[0]}}} would "
+                "never change. Remove it: each design's values come on the standard input."
+            )
+        is_run = index == 0 or argument.lower().endswith(_SCRIPTS)
+        if is_run and any(PurePosixPath(argument) == template.name for template in self._templates):
+            raise InputError(
+                f"with 'stay_open' '{argument}' is started once, so it cannot be a template. List "
+                "it under 'files': each design's values come on the standard input."
+            )
 
     def _adopt(self, index: int) -> str:
         """Make a file that an argument names part of the model; give the argument to pass."""
@@ -277,6 +328,9 @@ class CommandSimulator(Simulator):
             self._used_in_place.append(path)
         return path
 
+    def _command(self, folder: Path, values: dict[str, float | str]) -> list[str]:
+        return [self._program(folder), *(fill(argument, values) for argument in self._arguments)]
+
     def _program(self, folder: Path) -> str:
         name = self.settings.run[0]
         if self._local_program is not None:
@@ -293,18 +347,27 @@ class CommandSimulator(Simulator):
 
     def _lay_out(self, design: Design, values: dict[str, float | str], folder: Path) -> float:
         """Write the program's inputs; give the time by the folder's own clock."""
-        try:
+        with _copying():
             os.utime(folder)
             started = folder.stat().st_mtime
-            for target, source in self._copies.items():
-                model.copy(source, folder / target)
+            self._copy_files(folder)
             for template in self._templates:
                 template.write(folder, values)
             if "params" in self._asked:
                 (folder / PARAMS_FILE).write_text(json.dumps(design, indent=2), "utf-8")
-        except OSError as error:
-            raise SimulationError(f"the model cannot be copied: {error}") from None
         return started
+
+    def _copy_files(self, folder: Path) -> None:
+        for target, source in self._copies.items():
+            model.copy(source, folder / target)
+
+
+@contextlib.contextmanager
+def _copying() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SimulationError(f"the model cannot be copied: {error}") from None
 
 
 @contextlib.contextmanager
@@ -314,23 +377,3 @@ def _at(*key: str | int) -> Iterator[None]:
         yield
     except InputError as error:
         raise error if error.file else InputError(error.message, key=key) from None
-
-
-def _run(command: list[str], folder: Path) -> None:
-    """Run to the end. Input is closed, so that a solver that asks a question does not hang."""
-    name = Path(command[0]).name
-    environment = os.environ | {"PWD": str(folder)}
-    try:
-        done = subprocess.run(command, cwd=folder, env=environment, stdin=subprocess.DEVNULL)
-    except (OSError, ValueError) as error:
-        raise NodeError(
-            f"'{name}' cannot be started ({getattr(error, 'strerror', error)}). Make it "
-            "executable, or put its interpreter first in 'run'.",
-            key=("run", 0),
-        ) from None
-    status = done.returncode
-    if status < 0:
-        raise SimulationError(f"{name} was ended by signal {-status} ({signal.strsignal(-status)})")
-    if status:
-        shown = f"{status:#X}" if status > 0xFFFF else status  # Windows reports crashes this way
-        raise SimulationError(f"{name} ended with exit status {shown}")

@@ -31,21 +31,38 @@ class ClusterKeeper:
 
     def exchange(self, report: Report, take: bool) -> Answer | None:
         """As ``Keeper.exchange``; None if the actor did not answer."""
-        try:
-            self._actor = self._actor or _find_actor()
-            answer: Answer = ray.get(
-                self._actor.exchange.remote(report, take), timeout=_CALL_SECONDS
-            )
-        except (ray.exceptions.RayError, ValueError):
-            self._actor = None
-            return None
+        answer: Answer | None = self._call("exchange", report, take)
         return answer
+
+    def recall(self, leases: tuple[str, ...]) -> None:
+        """As ``Keeper.recall``."""
+        self._call("recall", leases)
+
+    def claim(self, worker: str, lease: str) -> bool:
+        """As ``Keeper.claim``; False if the actor did not answer."""
+        return bool(self._call("claim", worker, lease))
+
+    def may_stay(self, worker: str) -> bool:
+        """As ``Keeper.may_stay``; True if the actor did not answer."""
+        return self._call("may_stay", worker) is not False
+
+    def vacate(self, worker: str) -> None:
+        """As ``Keeper.vacate``."""
+        self._call("vacate", worker)
 
     def leave(self, holder: str) -> None:
         """As ``Keeper.leave``."""
         if self._actor is not None:
             with contextlib.suppress(ray.exceptions.RayError):
                 ray.get(self._actor.leave.remote(holder), timeout=2)
+
+    def _call(self, method: str, *arguments: object) -> Any:
+        try:
+            actor = self._actor = self._actor or _find_actor()
+            return ray.get(getattr(actor, method).remote(*arguments), timeout=_CALL_SECONDS)
+        except (ray.exceptions.RayError, ValueError):
+            self._actor = None
+            return None
 
 
 def current_holders() -> list[dict[str, Any]]:
