@@ -9,7 +9,7 @@ SLOWEST := tests/antray/engine/test_cluster.py tests/test_docs.py tests/antray/e
 .PHONY: demo quick test lint install pins
 
 demo: $(INSTALLED)
-	$(BIN)/antray run yagi6 --out demo/yagi6
+	$(BIN)/antray run demo --out demo/yagi
 	@echo "To have antray on your PATH: . $(BIN)/activate"
 
 test: lint

@@ -18,6 +18,7 @@ from envs.nec.engine import Engine
 from envs.nec.inspection import MAX_SOLVED
 from envs.nec.model import Antenna
 from envs.nec.pattern import NecPattern
+from envs.nec.refinement import refined
 from envs.nec.responses import Request, drive_feed, solve
 from envs.nec.review import LONGEST_WAVELENGTHS
 
@@ -69,13 +70,13 @@ class Aims:
 
 
 def propose_aims(model: Antenna, sweeps: Sequence[Sweep]) -> Aims:
-    """A match 1 dB better than the deck's in each band. With one band, it also keeps its gain."""
+    """A match a little better than the deck's in each band. With one band, it also keeps its gain."""
     if len(model.structure.tags) <= MAX_SOLVED:
         with suppress(SimulationError):
             bands = _apart(list(_bands(model, sweeps)))
             worst = [float(_s11(model, band.frequency_hz).max()) for band in bands]
             goals = [
-                f"{{response: s11, band: {band.text}, max: {math.floor(2 * now - 2) / 2:g}}}"
+                f"{{response: s11, band: {band.text}, max: {math.floor(2 * now - 1) / 2:g}}}"
                 f"    # now {now:.1f} dB"
                 for band, now in zip(bands, worst, strict=True)
             ]
@@ -162,15 +163,19 @@ def _apart(bands: list[ProposedBand], join: bool = False) -> list[ProposedBand]:
 
 
 def _far_field_goals(model: Antenna, band: ProposedBand) -> tuple[Direction, list[str]]:
-    """Goals that keep the deck's beam, so that the match is not bought with it."""
+    """Goals that keep the deck's beam, so that the match is not bought with it.
+
+    The check must meet them too, so they start from the worse of the deck and its finer model.
+    """
     engine = Engine(model)
     engine.tune(sum(band) / 2)
     theta, phi = map(round, NecPattern(engine, drive_feed(engine).power, None).direction)
     boresight = (theta, phi % 360 if 0 < theta < 180 else 0)
     wanted = [Curve("gain"), *([Curve("front_to_back")] if theta or not model.ground else [])]
-    curves = _solve(model, band.frequency_hz, boresight, tuple(wanted))
-    gain, back = curves["gain"].min(), np.min(curves.get("front_to_back", 0))
-    least = math.floor(10 * gain - 3) / 10
+    models = [model, *([refined(model)] if len(model.structure.tags) <= MAX_SCANNED else [])]
+    solved = [_solve(each, band.frequency_hz, boresight, tuple(wanted)) for each in models]
+    gain, back = (np.min([c.get(name, 0) for c in solved]) for name in ("gain", "front_to_back"))
+    least = math.floor(10 * gain - 4) / 10
     goals = [f"{{response: gain, min: {least:g}, weight: 5}}    # now {gain:.1f} dBi"]
     if back >= 8:
         least = min(25, math.floor(back - 2))

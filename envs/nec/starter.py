@@ -85,15 +85,15 @@ def study_from_deck(deck: Path) -> str:
         *(f"    - {{band: {band.text}, points: {band.points}}}" for band in aims.bands),
         f"  {'' if aims.boresight else '# '}{direction}    # where gain is taken; else at the peak",
         *([ports] if feeds > 1 else []),
-        "  # check: auto    # the winner must also meet the goals on finer segments"
+        "  check: auto    # the winner must also meet the goals on finer segments"
         if checkable
         else "  # check: {cost: 4, deck: fine.nec}    # this deck is too large for auto",
         "goals:",
         *(f"  - {goal}" for goal in aims.goals),
-        "# tolerance:    # nine in ten antennas must meet the goals, if built this exactly",
-        "#  yield: 90%",
-        "#  error:    # to either side, in the deck's units",
-        *(f"#    {scalar(n)}: {effects[n].error(v, wavelength)}" for n, v in variables.items()),
+        "tolerance:    # nine in ten antennas must meet the goals, if built this exactly",
+        "  yield: 90%",
+        "  error:    # to either side, in the deck's units",
+        *(f"    {scalar(n)}: {effects[n].error(v, wavelength)}" for n, v in variables.items()),
         *ENDING,
     ]
     return "\n".join(lines) + "\n"

@@ -40,6 +40,12 @@ simulator:
   keep: failed            # which work folders stay: none, failed or all
   resources: {cpu: 4}
   # needs: {hfss: 1}
+  # Save a copy of the project with a finer mesh, and it has the last word on the winner:
+  # check:
+  #   cost: 5               # in simulations of antenna.aedt
+  #   run: [python, solve_hfss.py, fine.aedt, "{params}", "--cores={cpu}"]
+  #   files: [solve_hfss.py, fine.aedt]
+  #   timeout: 5 h
 
 # licences:
 #   hfss:
@@ -49,5 +55,9 @@ simulator:
 goals:
   - {response: s11, band: [2.4 GHz, 2.48 GHz], max: -10}
   # - {response: realized_gain, band: [2.4 GHz, 2.48 GHz], min: 5}
+
+tolerance:              # nine in ten antennas must meet the goals, if built this exactly
+  error: 0.2%
+  yield: 90%
 
 budget: 200               # the most simulations to run

@@ -89,7 +89,7 @@ def _study(
         yield f"  - {{response: s11, band: {band}, max: -10}}    # a guess: write your own band"
     else:
         yield "  - {response: s11, max: -10}    # at every frequency; add band: [low, high]"
-    yield "# tolerance: {error: 0.2%, yield: 90%}    # how exactly you can build each dimension"
+    yield "tolerance: {error: 0.2%, yield: 90%}    # how exactly you can build each dimension"
     yield from ENDING
 
 

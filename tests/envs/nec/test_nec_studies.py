@@ -216,7 +216,7 @@ def test_first_study_of_a_real_deck_asks_a_little_more(shared_files, tmp_path):
         assert start == approx({name: facts["symbols"][name] for name in start})
         problem, response = study.problem(), study.simulator.simulate(start, tmp_path)
         excess = problem.excess(np.array(problem.evaluate(Proposal(start), response).values))
-        assert 0.99 < excess.max() < 1.51, original.name
+        assert 0.49 < excess.max() < 1.01, original.name
 
 
 @pytest.mark.filterwarnings("error")
