@@ -198,6 +198,8 @@ def _design(design: Result, units: Result) -> str:
 def _brief(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key}={_brief(item)}" for key, item in value.items())
+    if isinstance(value, list) and len(value) > 16 and isinstance(value[0], float):
+        return f"{len(value)} from {cell(value[0])} to {cell(value[-1])}"
     return f"[{', '.join(map(_brief, value))}]" if isinstance(value, list) else cell(value)
 
 

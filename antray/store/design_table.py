@@ -212,5 +212,6 @@ def _results(files: list[str], folder: Path, study: Study) -> Outcome:
         if entry := next(alike, None):
             own.remove(entry)
         entries.append(entry.model_copy(update={"file": name}) if entry else name)
-    read = plugins.load("importers", "results")
-    return Outcome(read(entries, folder, study.simulator.settings.impedance), node="")
+    read, simulator = plugins.load("importers", "results"), study.simulator
+    response = read(entries, folder, simulator.settings.impedance, far_field=simulator)
+    return Outcome(response, node="")

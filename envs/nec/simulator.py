@@ -85,6 +85,7 @@ class NecSimulator(Simulator):
             names |= {ACTIVE + s_name(feed, feed) for feed in feeds}
         if self._request.elements:
             names |= {ELEMENT + s_name(*pair) for pair in product(feeds, feeds)}
+        names |= {name for curve in self._request.curves for name in curve.field_names}
         # What is not asked for now would be computed if it were, so messages may suggest it.
         return names | {curve.name for curve in self._request.curves} | set(FAR_FIELD)
 

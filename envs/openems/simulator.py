@@ -6,7 +6,7 @@ import ast
 import json
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from antray.core import (
     Design,
     InputError,
     Picture,
+    Refinement,
     Response,
     Setup,
     SimulationError,
@@ -28,6 +29,7 @@ from antray.core import (
 )
 from antray.core.ports import references
 from antray.core.quantities import FAR_FIELD, quantity_of
+from antray.core.refinement import finer_sweeps, longer
 from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
 from antray.core.units import format_band
 from antray.errors import NodeError, suggest
@@ -76,7 +78,8 @@ class OpenEMSSimulator(Simulator):
     def curve_names(self) -> set[str]:
         """How many ports there are, only the model knows: the first simulation checks that."""
         matrix = (curve.name for curve in self.setup.curves if s_ports(curve.name))
-        return {"s11", *matrix, *FAR_FIELD, *(curve.name for curve in self._far)}
+        far = (name for curve in self._far for name in (curve.name, *curve.field_names))
+        return {"s11", *matrix, *FAR_FIELD, *far}
 
     def files(self) -> list[Path]:
         return [self._model, *(self.setup.folder / name for name in self.settings.files)]
@@ -119,6 +122,20 @@ class OpenEMSSimulator(Simulator):
         ):
             warnings.append(_RESISTIVE_LOADS)
         return Response(self._grid, curves, tuple(warnings))
+
+    def refined(self, level: int = 1, bands: Sequence[tuple[float, float]] = ()) -> Refinement:
+        """Cells of a half, and then a third, of the size. A quarter would cost 256 simulations."""
+        settings, factor = self.settings, level + 1
+        changes: dict[str, Any] = {"frequencies": finer_sweeps(settings.frequencies, bands)}
+        if self._far:
+            own = settings.far_field or settings.frequencies
+            changes["far_field"] = finer_sweeps(own, bands, MAX_FAR_FIELD_FREQUENCIES)
+        if now := _refine_option(self._source, settings.options):
+            changes["options"] = settings.options | {"refine": now * factor}
+        else:
+            changes["refine"] = settings.refine * factor
+        cost = factor**4  # three axes, and the time step
+        return Refinement(changes | longer(settings, cost), cost)
 
     def picture(self, design: Design, folder: Path) -> Picture:
         """The metal's outline. A pattern would cost another simulation, so there is none."""
@@ -273,6 +290,20 @@ class OpenEMSSimulator(Simulator):
             for f, scale in enumerate(PER_VOLT / np.sqrt(accepted))
         ]
         return patterns, radiated / accepted
+
+
+def _refine_option(source: str, options: Mapping[str, Any]) -> int | None:
+    """The whole number that the model reads as ``refine`` from its options, if it reads one."""
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.Call(ast.Attribute(attr="get"), [ast.Constant("refine"), ast.Constant(given)]):
+                value = options.get("refine", given)
+            case ast.Subscript(slice=ast.Constant("refine")):
+                value = options.get("refine")
+            case _:
+                continue
+        return value if type(value) is int and value >= 1 else None
+    return None
 
 
 def _check_passive(magnitude: Array, frequency_hz: Array) -> None:

@@ -16,6 +16,7 @@ from antray.core import (
     InputError,
     Response,
     SimulationError,
+    Simulator,
     read_text,
     s_name,
     s_ports,

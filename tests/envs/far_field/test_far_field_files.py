@@ -8,6 +8,7 @@ import pytest
 import antray
 from antray.core import Curve, InputError, Proposal, Setup, SimulationError
 from antray.core.sector import Sector
+from antray.store.design_table import read_design_table
 from envs.far_field.responses import Wanted
 from envs.nec import NecSimulator
 from envs.nec.engine import Engine
@@ -260,6 +261,23 @@ def test_real_files_have_their_known_values(shared_files):
         assert found["peak_dbi"] == pytest.approx(expected["peak_dbi"], abs=1e-3)
         curves = read_results([{"file": item["path"], "frequency": 1e9}], folder, 50).curves
         assert curves[found["quantity"]] == pytest.approx(expected["peak_dbi"], abs=0.02)
+
+
+def test_a_table_of_designs_reads_its_patterns_at_the_studys_boresight(solved, write_study):
+    path = write_study(
+        """
+        variables: {x: [0, 1]}
+        simulator: {kind: command, run: [solver, "{x}"], read: [a.ffs], boresight: [90, 180]}
+        goals: [{response: gain, min: 0}]
+        """,
+        designs_csv="x,file\n0.5,old.ffs\n",
+        old_ffs=solved.ffs()["a.ffs"],
+    )
+    ((_, outcome),) = read_design_table(path.with_name("designs.csv"), antray.load_study(path))
+    ahead = solved.response.curves
+    assert outcome.response.curves["gain"] == pytest.approx(
+        ahead["gain"] - ahead["front_to_back"], abs=1e-3
+    )
 
 
 @pytest.mark.slow
