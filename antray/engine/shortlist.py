@@ -30,9 +30,13 @@ class Shortlist:
         fresh = (e for e in reached if not self._is_assessed(e) and self._would_gain(e))
         if found := self._next_to_check(fresh):
             return found
-        # The aim asks for more than the yield does, so a new best just short of it may do.
+        # The aim asks for more than a win does, so a new best just short of it may do. Its yield
+        # tells at no cost; a check is dear, so the searcher first gets some tries.
         lead = next(aim.ranked(), None)
-        if lead is None or problem.objectives or not (aim.record and self._standing.tolerance):
+        if lead is None or problem.objectives or not aim.record:
+            return None
+        tries = len(self._stored.simulated) - aim.record["simulations"]
+        if not self._standing.tolerance and tries < problem.space.dimension + 4:
             return None
         return lead if self._outlook(lead).goals_met and not self._is_assessed(lead) else None
 

@@ -19,6 +19,7 @@ from antray.estimation.warps import Amplitude
 
 _STRETCHES = np.exp(np.linspace(-0.1, 0.1, 801))
 _FITTED_PAIRS, _FITTED_FREQUENCIES = 3, 200
+_AGEING = 0.3
 _WORTH_STRETCHING = 0.5  # the share of the squared difference that a stretch may leave
 
 
@@ -47,7 +48,9 @@ class Forecast:
     def __call__(self, point: Array, coarse: Response) -> Response:
         """The curves to expect; ``KeyError`` or ``ValueError`` if ``coarse`` lacks one."""
         # Shepard's weights never overshoot, so two meshes of nearly one design make no steep slope.
-        weights = 1 / (((self._points - point) ** 2).sum(axis=1) + 1e-20)
+        # Later pairs count for more, as the search has moved their way.
+        ages = np.arange(len(self._points))[::-1].clip(max=8)
+        weights = _AGEING**ages / (((self._points - point) ** 2).sum(axis=1) + 1e-20)
         curves = {}
         for name, mask in self._layout.masks.items():
             values = self._curves[name](coarse, weights / weights.sum())
