@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from antray.api.sample import simulate_sample
-from antray.core import Array, Evaluation, InputError, Problem, Space
+from antray.core import Array, Design, Evaluation, InputError, Problem, Space
 from antray.engine.observer import Observer
 from antray.engine.plan import MAX_WORKERS, PathLike, check_count
 from antray.errors import AntrayError
 from antray.estimation.scatter import Distribution, Errors, Scatter, resolve_errors
 from antray.estimation.yield_estimator import SampleEstimator
 from antray.places import existing
-from antray.results.report.page import require_best
+from antray.results.report.page import require_best, write_report
+from antray.store.centred import TOLERANCE_FILE, write_centred
 from antray.store.changes import variable_changes
 from antray.store.edits import model_edits
 from antray.store.files import write_json
@@ -42,12 +46,13 @@ def tolerance(
     observer: Observer | None = None,
     inline: bool = False,
 ) -> dict[str, Any]:
-    """The yield of a search's best design; also written to ``tolerance.json`` in its folder.
+    """The yield of a search's best design; also written to ``tolerance.json`` and the report.
 
     ``errors`` is the largest error to either side: a number in the model's units or ``"0.1%"`` of
     each value, or such by variable name, with ``"*"`` for the others. ``samples`` designs are
     simulated: they give the yield directly, or train a surrogate that does. With ``centre``, the
-    design is moved to where the surrogate expects a better yield, and measured again there.
+    design is moved to where the surrogate expects a better yield, measured again there, and
+    written to the folder ``centred``.
     The errors and their distribution default to the study's ``tolerance``, and a search with a
     ``check`` has its samples solved on that model.
     """
@@ -75,20 +80,39 @@ def tolerance(
     count = samples or (PAPER_SAMPLES if method == "simulation" else frugal)
     source = (search, _same_model(search, study))
 
-    def measure(scatter: Scatter) -> tuple[dict[str, Any], SampleEstimator | None]:
-        sample = simulate_sample(scatter, count, source, workers, observer, inline)
-        return _analyse(scatter, count, method, sample, search.problem.space, nominal)
-
     scatter = Scatter(nominal.design, sizes, distribution or "uniform", seed)
-    result, estimator = measure(scatter)
+    sample = simulate_sample(scatter, count, source, workers, observer, inline)
+    result, estimator = _analyse(scatter, count, method, sample, search.problem.space, nominal)
     result |= {"method": method, "errors": sizes, "distribution": scatter.distribution}
     result["units"] = search.problem.space.units
     if estimator and (better := estimator.better_centre()):
-        result["suggested_centre"] = {"design": better[0], "predicted_yield": better[1]}
+        moved = replace(scatter, centre=_round_numbers(better[0], sizes, search.problem.space))
+        result["suggested_centre"] = {"design": moved.centre, "predicted_yield": better[1]}
         if centre:
-            result["centred"], _ = measure(replace(scatter, centre=better[0]))
-    write_json(search.folder / "tolerance.json", result)
+            sample = simulate_sample(moved, count, source, workers, observer, inline)
+            centred, _ = _analyse(moved, count, method, sample, search.problem.space, nominal)
+            result["centred"] = centred | {"folder": str(_export(moved.centre, sample, *source))}
+    write_json(search.folder / TOLERANCE_FILE, result)
+    write_report(search)
     return result
+
+
+def _round_numbers(design: Design, errors: Mapping[str, float], space: Space) -> Design:
+    """Rounded to about a hundredth of each error, so that all its digits can be shown."""
+    rounded = design | {
+        name: round(design[name], 2 - math.floor(math.log10(2 * error)))
+        for name, error in errors.items()
+        if space.by_name[name].kinds <= {"range", "log"}
+    }
+    return design if space.fault(rounded) else rounded
+
+
+def _export(design: Design, sample: StoredSearch, search: StoredSearch, study: Study) -> Path:
+    key = sample.problem.space.key
+    own = (e for e in sample.simulated if key(e.evaluation.design) == key(design))
+    response = next((sample.outcome(entry).response for entry in own), None)
+    model = study.simulator.export(study.space.inputs(design))
+    return write_centred(search, design, response, model)
 
 
 def wilson_interval(passed: float, count: int) -> tuple[float, float]:

@@ -32,7 +32,7 @@ def review_best(study: Study, best: Entry, notice: Callable[[str], None]) -> dic
             if result.failed:
                 found["warnings"].append(f"The finer model could not be solved: {result.error}")
             else:
-                found["finer"] = result.values
+                found |= {"finer": result.values, "finer_levels": result.levels}
     return found
 
 

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from antray import plugins
+from antray.backends.review import review_best
 from antray.core import Simulator
 from antray.engine.search import Search
 from antray.errors import AntrayError
 from antray.places import relative
 from antray.results.tracking.mirror import Mirror
 from antray.results.tracking.store import tracking_uri
-from antray.simulation.solver import Solver
 from antray.store.export import write_best, write_tables
 
 _INSISTING_SECONDS = 3.0
@@ -58,11 +58,8 @@ def conclude(search: Search, report: bool = True) -> None:
     if best and unreviewed and describes and (search.stop_reason == "interrupted" or search.error):
         search.observer.notice("The simulator checks the best design once the search has ended.")
     elif best and unreviewed and describes:
-        with (
-            _or_notice(search, "The best design could not be checked"),
-            Solver(search.study) as solver,
-        ):
-            findings = solver.describe(best.evaluation.design)
+        with _or_notice(search, "The best design could not be checked"):
+            findings = review_best(search.study, best, search.observer.notice)
             search.record({"type": "review", "number": best.ticket.number, **findings})
     search.end()
     write_tables(stored)

@@ -11,19 +11,24 @@ from antray.cli.terminal import Terminal, cell
 from antray.core.units import format_band, format_duration
 from antray.core.variable import shown
 from antray.places import relative
-from antray.results.holding import assurances
+from antray.results.holding import assurances, unheld
 from antray.results.report.page import REPORT, STOP_REASONS
+from antray.store.digits import EXACT
 from antray.store.export import BEST
 
 Result = Mapping[str, Any]
 _MOST_CURVES = 40
+_QUICK_SECONDS = 5.0
 
 
 def search(terminal: Terminal, result: Result, folder: Path) -> None:
     """The end of ``run``."""
     verdict = "Goals met" if result["goals_met"] else "Goals not met"
     ending = STOP_REASONS.get(result["stop_reason"], result["stop_reason"])
-    terminal.say("", f"{verdict} after {result['simulations']} simulations; {ending}.")
+    if lines := unheld(result):
+        terminal.say("", f"{lines[0]}.", *(f"  {line}" for line in lines[1:]))
+    only = ", but only on the deck's own segments" * bool(lines)
+    terminal.say("", f"{verdict} after {result['simulations']} simulations{only}; {ending}.")
     for line in assurances(result):
         terminal.say(line)
     _judgement(terminal, result)
@@ -58,6 +63,8 @@ def simulation(terminal: Terminal, result: Result) -> None:
         f"simulations takes {' to '.join(dict.fromkeys(times))}, and the whole budget of "
         f"{cost['budget']} takes {format_duration(cost['budget_seconds'])}."
     )
+    if result["seconds"] < _QUICK_SECONDS:
+        terminal.say("It may be much less, since this one simulation also started the solver.")
 
 
 def inspection(terminal: Terminal, result: Result) -> None:
@@ -79,6 +86,7 @@ def bench_line(terminal: Terminal, line: Result) -> None:
     """One search of ``bench``."""
     options = "".join(f" {key}={value}" for key, value in line["options"].items())
     verdict = "goals met" if line["goals_met"] else "goals not met"
+    verdict += " (but not on finer segments)" * bool(unheld(line))
     objective = "" if line["objective"] is None else f", objective {line['objective']:.6g}"
     objective += f", {line['checks']} on the check model" if line.get("checks") else ""
     objective += f", yield {line['yield']['estimate']:.0%}" if line.get("yield") else ""
@@ -130,6 +138,7 @@ def fabrication(terminal: Terminal, result: Result) -> None:
         _yield(terminal, centred, "Its yield")
         if centred["yield"] <= result["yield"]:
             terminal.say("That is no better: keep the first design.")
+        terminal.say(f"Its model and curves: {centred['folder']}")
     elif offer := result.get("suggested_centre"):
         terminal.say(
             f"A small move may raise the yield to about {offer['predicted_yield']:.0%}. "
@@ -182,7 +191,8 @@ def _judgement(terminal: Terminal, result: Result) -> None:
     if result["objective"] is not None:
         terminal.say(f"  objective: {result['objective']:.6g}")
     if result["design"]:
-        terminal.say(f"  design: {_design(result['design'], result['units'])}")
+        digits = result.get("digits", EXACT)
+        terminal.say(f"  design: {_design(result['design'], result['units'], digits)}")
     _warnings(terminal, result)
 
 
@@ -191,8 +201,8 @@ def _warnings(terminal: Terminal, result: Result) -> None:
         terminal.say(f"Warning: {warning}")
 
 
-def _design(design: Result, units: Result) -> str:
-    return ", ".join(f"{name}={shown(v, units.get(name), 5)}" for name, v in design.items())
+def _design(design: Result, units: Result, digits: int = EXACT) -> str:
+    return ", ".join(f"{name}={shown(v, units.get(name), digits)}" for name, v in design.items())
 
 
 def _brief(value: Any) -> str:

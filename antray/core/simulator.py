@@ -180,6 +180,8 @@ class Simulator(ABC):
     settings_type: ClassVar[type[SimulatorSettings]] = SimulatorSettings
     #: Whether it starts programs. Those that outlive a simulation are then ended after it.
     starts_programs: ClassVar[bool] = False
+    #: Whether a winner is solved on the ``refined`` model even if the study has no ``check``.
+    checks_unasked: ClassVar[bool] = False
     #: Whether one design always gives the same result, so that no win need be repeated for noise.
     repeatable: ClassVar[bool] = False
     #: Whether a design may hold text, such as the name of a material, besides numbers.

@@ -233,6 +233,8 @@ def is_geometric(rising: Sequence[float]) -> bool:
 def shown(value: Any, unit: str | None = None, digits: int = 6) -> str:
     """Any value of a design as text."""
     text = str(value) if isinstance(value, str | int) else f"{value:.{digits}g}"
+    if isinstance(value, float) and float(text) == value:
+        text = min(text, repr(float(value)), key=len)  # 0.1, not 0.10000000000000001
     return f"{text} {unit}" if unit else text
 
 

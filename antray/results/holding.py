@@ -13,6 +13,25 @@ def shortcoming(result: Mapping[str, Any]) -> str:
     return "No margin beyond the solver's noise" if result["noise"] else "Not yet shown to hold"
 
 
+def unheld(result: Mapping[str, Any]) -> list[str]:
+    """For a design that met its goals only on the study's own model: the headline, each goal that
+    it misses on the finer one, and what to do."""
+    missed = result.get("missed_on_finer")
+    if not missed or not result["goals_met"]:
+        return []
+    own = {goal["name"]: goal for goal in result["goals"]}
+    return [
+        f"The design does not hold: on finer segments it misses {len(missed)} of {len(own)} goals",
+        *(
+            f"'{goal['goal']}' is missed by {-goal['margin']:.3g} {goal['unit']}".rstrip()
+            + f": {own[goal['name']]['value']:.4g} becomes {goal['value']:.4g}."
+            for goal in missed
+        ),
+        "Add the line 'check: auto' under 'simulator', and run the same command again. The search "
+        "then goes on until the design holds.",
+    ]
+
+
 def assurances(result: Mapping[str, Any]) -> list[str]:
     """A sentence each on the check, its convergence and the yield, where the study has them."""
     lines = []
@@ -22,6 +41,8 @@ def assurances(result: Mapping[str, Any]) -> list[str]:
             f"The design {verb} on the check model, whose values are shown; {count} of the "
             f"simulations ran on it."
         )
+    elif result.get("holds") and result["goals_met"]:
+        lines.append("The design holds on finer segments, too.")
     if result.get("converged"):
         lines.append("It meets the goals with one refinement more, too.")
     if found := result.get("yield"):

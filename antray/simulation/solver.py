@@ -164,15 +164,16 @@ class Solver:
                 break
         return replace(outcome, seconds=time.monotonic() - started, attempts=attempt)
 
-    def describe(self, design: Design) -> dict[str, Any]:
-        """The simulator's ``warnings`` about a winning design, and its ``picture``."""
+    def describe(self, design: Design, reviewed: Fidelity = "high") -> dict[str, Any]:
+        """The simulator's ``warnings`` about a winning design on one model, and its ``picture``."""
         found: dict[str, Any] = {"review": [], "picture": None}
         troubles = []
         self.shut()
         for task in found:
             with self._folder(task) as folder:
+                proposal = Proposal(design, fidelity=reviewed if task == "review" else "high")
                 try:
-                    found[task] = self._ask(task, Proposal(design), folder, {})
+                    found[task] = self._ask(task, proposal, folder, {})
                 except (SimulationError, InputError) as error:
                     troubles.append(f"The best design's {task} could not be made: {error}")
         return {"warnings": [*found["review"], *troubles], "picture": found["picture"]}

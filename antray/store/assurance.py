@@ -18,10 +18,13 @@ def assurance(search: StoredSearch) -> dict[str, Any]:
     decided = best is not None and best.evaluation.fidelity == standing.deciding
     finest = best and search.finest(best)
     names = [goal.name for goal in search.problem.goals]
+    holds = standing.is_sure(best) if best and checked else None
+    if finer := finer_values(search):
+        holds = bool(search.problem.violation(np.array(finer)) == 0)
     return {
         "checks": sum(entry.evaluation.fidelity == "check" for entry in search.simulated),
         "checked": checked,
-        "holds": standing.is_sure(best) if best and checked else None,
+        "holds": holds,
         "converged": finest.evaluation.goals_met if finest and finest.evaluation.values else None,
         "yield": found.get("yield") if decided else None,
         "yield_asked": standing.tolerance and standing.tolerance.target,
@@ -30,6 +33,13 @@ def assurance(search: StoredSearch) -> dict[str, Any]:
         if standing.noise is not None and standing.is_noisy
         else None,
     }
+
+
+def finer_values(search: StoredSearch) -> list[float]:
+    """The best design's goal values on a finer model, where a study without a check got them."""
+    if search.best is None or search.standing.deciding == "check":
+        return []
+    return list(search.reviews.get(search.best.ticket.number, {}).get("finer", ()))
 
 
 def believed(search: StoredSearch, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -24,7 +24,8 @@ from antray.core import (
     s_ports,
 )
 from antray.core.ports import Reference, references_of
-from antray.store.assurance import assurance, believed, doubts
+from antray.store.assurance import assurance, believed, doubts, finer_values
+from antray.store.digits import verdict_digits
 from antray.store.files import csv_text, write_atomically, write_json
 from antray.store.front import front_results, write_front
 from antray.store.stored import StoredSearch
@@ -68,6 +69,14 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         warnings.append(
             f"Some results are of an earlier model, kept by --same-model: {'; '.join(vouched[:8])}."
         )
+    goals = (
+        believed(search, goal_results(search.problem.goals, best.values, best.levels))
+        if best
+        else []
+    )
+    values = finer_values(search)
+    finer = goal_results(search.problem.goals, values, review["finer_levels"]) if values else []
+    margins = [[goal["margin"] for goal in rows] for rows in (goals, finer or goals)]
     return {
         "study": search.name,
         "searcher": search.header["searcher"],
@@ -77,13 +86,13 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         **assurance(search),
         "stop_reason": search.stop_reason or "unfinished",
         "design": best and best.design,
+        "digits": best and verdict_digits(search, best.design, margins),
         "units": search.problem.space.units,
         "objective": best and best.objective,
         **front_results(search),
         "violation": best and best.violation,
-        "goals": believed(search, goal_results(search.problem.goals, best.values, best.levels))
-        if best
-        else [],
+        "goals": goals,
+        "missed_on_finer": [goal for goal in finer if not goal["met"]],
         "warnings": list(dict.fromkeys(filter(None, warnings))),
         "verdict_change": change,
         "same_model": vouched,
@@ -140,13 +149,7 @@ def write_best(search: StoredSearch, model: dict[str, str] | None = None) -> Non
         return
     folder = search.folder / BEST
     folder.mkdir(exist_ok=True)
-    files = {
-        "design.json": json.dumps(search.best.evaluation.design, indent=2) + "\n",
-        **parts_list(search.problem.space, search.best.evaluation.design),
-        "curves.csv": curves_csv(response),
-        **touchstone_files(response, search.impedance),
-        **(model or {}),
-    }
+    files = design_files(search, search.best.evaluation.design, response) | (model or {})
     # What was written for an earlier best design must not pass for this one's.
     listing, number = folder / ".written", search.best.ticket.number
     earlier = json.loads(listing.read_bytes()) if listing.exists() else {}
@@ -156,6 +159,18 @@ def write_best(search: StoredSearch, model: dict[str, str] | None = None) -> Non
     write_json(listing, kept | dict.fromkeys(files, number))
     for name, text in files.items():
         write_atomically(folder / Path(name).name, text)
+
+
+def design_files(search: StoredSearch, design: Design, response: Response | None) -> dict[str, str]:
+    """A design's values and, if it was solved, its curves and Touchstone file, by file name."""
+    files = {"design.json": json.dumps(design, indent=2) + "\n"}
+    files |= parts_list(search.problem.space, design)
+    if response is None:
+        return files
+    return files | {
+        "curves.csv": curves_csv(response),
+        **touchstone_files(response, search.impedance),
+    }
 
 
 def parts_list(space: Space, design: Design) -> dict[str, str]:

@@ -70,7 +70,7 @@ class Aims:
 
 
 def propose_aims(model: Antenna, sweeps: Sequence[Sweep]) -> Aims:
-    """A match a little better than the deck's in each band. With one band, it also keeps its gain."""
+    """A match a little better than the deck's in each band. With one band, it keeps its gain."""
     if len(model.structure.tags) <= MAX_SOLVED:
         with suppress(SimulationError):
             bands = _apart(list(_bands(model, sweeps)))

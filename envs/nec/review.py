@@ -25,10 +25,11 @@ AVERAGE_GAIN_TOLERANCE = 0.05
 _MOST_FREQUENCIES = 11
 
 
-def review(model: Antenna, request: Request, frequency_hz: Array) -> list[str]:
+def review(model: Antenna, request: Request, frequency_hz: Array, finer: bool = True) -> list[str]:
     """Warnings from the segments' lengths, the average-gain test and a run with finer segments."""
     warnings = segment_warnings(model, frequency_hz)
-    for name, check in (("average-gain test", _average_gain), ("finer run", _convergence)):
+    checks = {"average-gain test": _average_gain} | ({"finer run": _convergence} if finer else {})
+    for name, check in checks.items():
         try:
             warnings += check(model, request, _spread(frequency_hz, _MOST_FREQUENCIES))
         except SimulationError as error:

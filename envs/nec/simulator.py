@@ -45,6 +45,7 @@ class NecSimulator(Simulator):
     """Solves a NEC-2 deck in the 4nec2 dialect, whose ``SY`` symbols are the study's variables."""
 
     settings_type = NecSettings
+    checks_unasked = True
     any_impedance = True
     knows_sectors = True
     repeatable = True
@@ -128,7 +129,7 @@ class NecSimulator(Simulator):
 
     def review(self, design: Design, folder: Path) -> list[str]:
         model = self._sound_model(design)
-        return review(model, self._request, self._frequencies(model))
+        return review(model, self._request, self._frequencies(model), self.settings.refine == 1)
 
     def picture(self, design: Design, folder: Path) -> Picture:
         model = self._sound_model(design)

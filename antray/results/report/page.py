@@ -14,6 +14,7 @@ from antray.core import InputError
 from antray.core.units import format_duration
 from antray.places import existing
 from antray.results import findings, holding
+from antray.store.centred import stored_tolerance
 from antray.store.export import BEST, goal_results, summary, write_best, write_tables
 from antray.store.files import write_atomically
 from antray.store.stored import SWEEP, Entry, StoredSearch, open_search
@@ -84,6 +85,7 @@ def _search_context(search: StoredSearch) -> dict[str, Any]:
         "result": result,
         "ending": STOP_REASONS.get(reason, f"it stopped: {reason}"),
         "shortcoming": holding.shortcoming(result),
+        "unheld": holding.unheld(result),
         "assurances": holding.assurances(result),
         "objective": search.problem.objective,
         "convergence": _images(search_plots.convergence(search)),
@@ -111,6 +113,7 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
     context: dict[str, Any] = {
         "best": best,
         "best_folder": BEST,
+        "tolerance": stored_tolerance(search),
         "goals": problem.goals,
         "variables": problem.space.all_variables,
         "positions": {
