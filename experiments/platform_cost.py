@@ -95,7 +95,7 @@ def main() -> None:
         ("`antray report`", "", f"{report:.1f} s, {size:.2f} MB"),
     ]
     text = harness.table(["", "500 designs", "5,000 designs"], rows)
-    start = f"`antray --help` takes {helping:.2f} s, and the search of `make demo` {demo:.0f} s."
+    start = f"`antray --help` takes {helping:.2f} s, and `antray run yagi6` {demo:.0f} s."
     harness.publish("methods/figures.md", "platform", f"{text}\n\n{start}")
     print(text, start, sep="\n")
 

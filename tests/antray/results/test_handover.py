@@ -13,7 +13,7 @@ from antray.store.export import summary
 
 DECK = "SY tip=0.24\nGW 1 {} 0 -tip 0 0 tip 0 0.001\nGE 0\nEX 0 1 50% 0 1 0\nFR 0 1 0 0 300 0\nEN\n"
 DIPOLE = """
-variables: {tip: {range: [0.2, 0.3], start: 0.245}}
+variables: {tip: {range: [0.2, 0.3], start: 0.239}}
 simulator: {kind: nec, deck: a.nec, impedance: 72%s}
 goals: [{response: s11, max: %s}, {response: gain, min: 1}]
 """
@@ -25,11 +25,12 @@ def printed(search):
     return stream.getvalue().strip()
 
 
+@pytest.mark.slow
 def test_a_win_on_coarse_segments_alone_leads_with_that_and_its_advice_works(project, write_study):
-    write_study(DIPOLE % ("", -28), a_nec=DECK.format(3))
+    write_study(DIPOLE % ("", -30), a_nec=DECK.format(3))
     search = project.search(30, report=True).stored
     result = summary(search)
-    write_study(DIPOLE % ("", -28), a_nec=DECK.format(9))
+    write_study(DIPOLE % ("", -30), a_nec=DECK.format(9))
     fine = antray.simulate(project.study, result["design"])["goals"][0]
     assert (result["goals_met"], result["holds"], fine["met"]) == (True, False, False)
     assert result["missed_on_finer"] == [pytest.approx(fine)]
@@ -39,12 +40,13 @@ def test_a_win_on_coarse_segments_alone_leads_with_that_and_its_advice_works(pro
         assert text.startswith("The design does not hold")
         assert f"becomes {fine['value']:.4g}" in text[:400] and "check: auto" in text[:400]
 
-    write_study(DIPOLE % (", check: auto", -28), a_nec=DECK.format(3))
+    write_study(DIPOLE % (", check: auto", -30), a_nec=DECK.format(3))
     result = summary(project.search(60).stored)
     assert (result["holds"], result["missed_on_finer"]) == (True, [])
     assert "With finer segments" not in str(result["warnings"])
 
 
+@pytest.mark.slow
 def test_a_win_with_room_holds_and_other_solvers_cannot_say(project, write_study):
     assert summary(project.search(1, "function").stored)["holds"] is None
     write_study(DIPOLE % ("", -8), a_nec=DECK.format(9))
@@ -68,8 +70,9 @@ def test_the_printed_design_has_the_verdict(project, margin, most):
         assert f"<strong>{design['b']}</strong>" in (project.out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_centred_design_is_exported_and_enters_the_report(project, write_study):
-    write_study(DIPOLE.replace("0.245", "0.2415") % ("", -17), a_nec=DECK.format(9))
+    write_study(DIPOLE.replace("0.239", "0.2415") % ("", -17), a_nec=DECK.format(9))
     project.search(1)
     centred = antray.tolerance(project.out, 0.003, samples=8, centre=True, inline=True)["centred"]
     folder, tip = project.out / "centred", centred["design"]["tip"]
