@@ -76,7 +76,7 @@ def simulate(
             for name, curve in curves.items()
         },
         "goals_met": evaluation.goals_met,
-        "goals": goal_results(study.goals, evaluation.values),
+        "goals": goal_results(study.goals, evaluation.values, evaluation.levels),
         "objective": evaluation.objective,
         "seconds": outcome.seconds,
         "search_cost": search_cost(study, outcome.seconds / problem.cost(fidelity)),

@@ -46,12 +46,16 @@ def mixed_term(name: str) -> tuple[tuple[str, int], tuple[str, int]] | None:
     return ((match[1], int(match[3])), (match[2], int(match[4]))) if match else None
 
 
+def wave_ports(name: str) -> tuple[object, object] | None:
+    """For any complex curve, where its wave leaves and enters: the same for a reflection."""
+    if name.startswith(MIXED):
+        return mixed_term(name.removeprefix(MIXED))
+    return s_ports(name.removeprefix(ACTIVE).removeprefix(ELEMENT))
+
+
 def is_s_parameter(name: str) -> bool:
     """Whether the curve of this name is complex."""
-    if name.startswith((ACTIVE, ELEMENT, MIXED)):
-        term = name.partition(".")[2]
-        return bool(mixed_term(term) if name.startswith(MIXED) else s_ports(term))
-    return s_ports(name) is not None or (name.startswith(FIELD) and ".highest1." in name)
+    return wave_ports(name) is not None
 
 
 def curve_name(written: str) -> str:

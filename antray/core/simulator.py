@@ -12,11 +12,11 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from antray.core.ports import PortImpedances
 from antray.core.response import Curve, Response, merge_frequencies, with_frequencies
 from antray.core.settings import (
     Band,
     Duration,
-    Impedance,
     Lowercase,
     Memory,
     Number,
@@ -86,8 +86,9 @@ class SimulatorSettings(Settings):
     )
 
     kind: Annotated[str, Lowercase]
-    impedance: Impedance = 50.0
-    """The reference impedance of the S-parameters, in ohms."""
+    impedance: PortImpedances = 50.0
+    """The reference of the S-parameters, in ohms: such as 50 or 16-150j (power waves), a list with
+    one for each port, or `port` for each result file's own."""
     frequencies: tuple[Sweep, ...] | None = Field(None, min_length=1, max_length=1000)
     """The frequencies at which goals are judged, besides the ends of their bands."""
     timeout: Duration | None = None
@@ -178,6 +179,8 @@ class Simulator(ABC):
     """
 
     settings_type: ClassVar[type[SimulatorSettings]] = SimulatorSettings
+    #: Whether it takes every ``core.ports.Reference`` as its impedance, and not only one float.
+    any_impedance: ClassVar[bool] = False
     #: Whether it starts programs. Those that outlive a simulation are then ended after it.
     starts_programs: ClassVar[bool] = False
     #: Whether a winner is solved on the ``refined`` model even if the study has no ``check``.
@@ -190,6 +193,11 @@ class Simulator(ABC):
     knows_sectors: ClassVar[bool] = False
 
     def __init__(self, settings: SimulatorSettings, setup: Setup) -> None:
+        if not (self.any_impedance or isinstance(settings.impedance, int | float)):
+            raise InputError(
+                f"a {settings.kind} simulator takes one real impedance. Write it in ohms.",
+                key=("impedance",),
+            )
         self.settings: Any = settings
         self.setup = setup
 

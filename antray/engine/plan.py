@@ -13,6 +13,7 @@ from typing import Any
 
 from antray import plugins
 from antray.core import Algorithm, Design, InputError, Problem, Space
+from antray.core.ports import reference_json
 from antray.store.journal import FORMAT, Record
 from antray.store.stored import SWEEP
 from antray.study import Study
@@ -75,7 +76,7 @@ class Plan:
             "time": time.time(),
             "name": study.name,
             "study": document,
-            "impedance": settings.impedance,
+            "impedance": reference_json(settings.impedance),
             "frequencies": settings.model_dump(mode="json")["frequencies"],
             "model": {fidelity: identity(model) for fidelity, model in study.simulators.items()},
             **({"finer": _finer(study)} if study.finer_costs else {}),

@@ -12,8 +12,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from antray.core import Array, is_s_parameter, s_ports
+from antray.core import Array, is_s_parameter
 from antray.core.quantities import quantity_of
+from antray.core.response import wave_ports
 from antray.estimation.gp import Posterior
 
 _FLOOR = 0.2  # of the least amplitude seen: a predicted null must not be worth hundreds of dB
@@ -125,7 +126,7 @@ class Tails(Warp):
 
 def warp_for(name: str, curves: Array) -> Warp:
     """The family for the curve of this name, given its values ``(n, K)``, the centre's first."""
-    if ports := s_ports(name):
+    if ports := wave_ports(name):
         has_phase = curves.imag.any() or (curves.real < 0).any()
         return Moebius(ports[0] == ports[1]) if has_phase else Magnitude(curves)
     if is_s_parameter(name):

@@ -20,6 +20,7 @@ from antray.core import (
     SimulatorSettings,
     SurrogateRecord,
 )
+from antray.core.ports import Reference, parse_reference
 from antray.core.space import rounded
 from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
@@ -95,9 +96,9 @@ class StoredSearch:
         return str(self.header["name"])
 
     @property
-    def impedance(self) -> float:
+    def impedance(self) -> Reference:
         """The reference impedance of the stored S-parameters, in ohms."""
-        return float(self.header["impedance"])
+        return parse_reference(self.header["impedance"])
 
     @property
     def best(self) -> Entry | None:
@@ -269,7 +270,9 @@ class StoredSearch:
         document = Document(self.journal.path, header["study"], {})
         with document.at():
             entry = StudyEntry.parse(header["study"])
-        space, goals, objectives, _ = build_targets(entry, document)
+        space, goals, objectives, _ = build_targets(
+            entry, document, parse_reference(header["impedance"])
+        )
         space = space.with_steps(self.steps)
         low, finer = entry.simulator.low_fidelity, header.get("finer", {})
 

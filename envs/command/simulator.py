@@ -105,6 +105,7 @@ class CommandSimulator(Simulator):
     """Runs any program once per design, or keeps it open for many."""
 
     settings_type = CommandSettings
+    any_impedance = True
     starts_programs = True
     takes_text = True
     knows_sectors = True

@@ -52,13 +52,18 @@ class PenaltyMerit:
         return np.array([_scale(goal) for goal in self.problem.goals])
 
     @cached_property
+    def importance(self) -> Array:
+        """``(G,)``: the weights as the study writes them, for violations that have no unit."""
+        return np.array([goal.weight * goal.per for goal in self.problem.goals])
+
+    @cached_property
     def margins(self) -> Array:
         """``(G,)``: how far inside each limit the aim lies.
 
         Departure: a penalty settles just outside its aim, and the design must meet the goals.
         """
         goals = self.problem.goals
-        wanted = self.margin * self.scales / np.maximum(self.problem.weights, 1)
+        wanted = self.margin * self.scales / np.maximum(self.importance, 1)
         return np.asarray(np.minimum(wanted, [_window(goal, goals) / 4 for goal in goals]))
 
     @cached_property
@@ -100,15 +105,17 @@ class PenaltyMerit:
         """``(...,)``: U from the signed objective and the violations."""
         if self.problem.objective is None:
             return np.asarray(violations @ self.problem.weights)
-        penalty = (violations / self.scales) ** 2 @ self.problem.weights
+        penalty = (violations / self.scales) ** 2 @ self.importance
         return np.asarray(_PAPER_SIZE * objective / self.size + self.beta * penalty)
 
     def slopes(self, violations: Array) -> tuple[float, Array]:
         """The derivatives of ``combine`` by its two arguments."""
-        weights = self.problem.weights
         if self.problem.objective is None:
-            return 0.0, weights
-        return _PAPER_SIZE / self.size, 2 * self.beta * weights * violations / self.scales**2
+            return 0.0, self.problem.weights
+        return (
+            _PAPER_SIZE / self.size,
+            2 * self.beta * self.importance * violations / self.scales** 2,
+        )
 
     def __call__(self, points: Array, response: Response) -> Array:
         """``(...,)``: U of simulated or predicted curves; infinite where it is not defined."""
@@ -157,7 +164,7 @@ def _scale(goal: Goal) -> float:
     """The limit, as in [K] Table 1; but no less than 1 dB, and 1 for a limit of zero."""
     if goal.measure.summary == "resonances":
         return max(abs(goal.measure.depth), 1)
-    return max(abs(goal.limit), 1) if goal.measure.unit.startswith("dB") else abs(goal.limit) or 1
+    return max(goal.size, 1) if goal.measure.unit.startswith("dB") else goal.size or goal.per
 
 
 def _window(goal: Goal, goals: Sequence[Goal]) -> float:
@@ -165,4 +172,6 @@ def _window(goal: Goal, goals: Sequence[Goal]) -> float:
     if goal.measure.summary == "resonances":
         return math.inf
     opposite = (g for g in goals if g.measure == goal.measure and g.sign != goal.sign)
-    return min((abs(g.limit - goal.limit) for g in opposite), default=math.inf)
+    ends = np.array(goal.measure.ends or [0.0])
+    rooms = (np.abs(g.limits_at(ends) - goal.limits_at(ends)).min() for g in opposite)
+    return float(min(rooms, default=math.inf))

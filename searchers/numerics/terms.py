@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Array, Expression, Goal, Measure, Objective, Response, is_s_parameter
-from antray.core.quantities import quantity_of
+from antray.core import Array, Expression, Goal, Measure, Objective, Response
 from searchers.numerics.curves import is_dip
 
 _MOST_BRANCHES = 32
@@ -127,8 +126,7 @@ def _choices(text: str, function: str) -> list[str]:
 
 
 def _has_nulls(measure: Measure, sign: int) -> bool:
-    name = measure.curve.name
-    return is_s_parameter(name) if sign > 0 else quantity_of(name).lobe
+    return measure.quantity.wave if sign > 0 else measure.quantity.lobe
 
 
 def _resonance_excess(goal: Goal, trace: Array) -> Array:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from antray.core import Array, Problem, Response, s_ports
+from antray.core import Array, Problem, Response
+from antray.core.response import wave_ports
 from antray.core.sector import without_cell
 from antray.estimation import gp
 from antray.estimation.warps import warp_for
@@ -54,7 +55,7 @@ def split_response(problem: Problem, shared: bool) -> list[Part]:
             return "all"
         if count <= _MOST_KERNELS:
             return f"{name}.band{index + 1}" if index else name
-        if ports := s_ports(name):
+        if ports := wave_ports(name):
             return "reflection" if ports[0] == ports[1] else "transmission"
         return name.split(".")[0]
 
@@ -68,7 +69,7 @@ def key_frequencies(problem: Problem, centre: Response) -> Array:
     for measure in problem.measures:
         band = measure.inside(centre)
         count = band.stop - band.start
-        most = _POINTS_PER_BAND * (3 if measure.summary == "resonances" else 1)
+        most = _POINTS_PER_BAND * (3 if measure.summary in ("resonances", "bandwidth") else 1)
         if count <= 1.5 * most:
             chosen.append(np.arange(band.start, band.stop))
             continue

@@ -88,11 +88,15 @@ def _target_curves(problem: Problem, evaluation: Evaluation) -> list[Array]:
     assert response is not None
     curves = [goal.excess(response) for goal in problem.goals]
     worst = list(problem.excess(np.array(evaluation.values)))
+    measures = [goal.measure for goal in problem.goals]
     if objective and isinstance(objective.source, Measure) and evaluation.objective is not None:
         samples = objective.sign * objective.source.samples(response)
         curves.append(samples if objective.over == "worst" else np.zeros(1))
         worst.append(objective.sign * evaluation.objective)
+        measures.append(objective.source)
     # The score may have seen a peak between the frequencies that the response keeps.
-    for curve, value in zip(curves, worst, strict=True):
-        curve[curve.argmax()] = value
+    # A bandwidth of zero is scored as that, and its curve has the slope.
+    for curve, value, measure in zip(curves, worst, measures, strict=True):
+        if not measure.width or measure.samples(response)[0] > 0:
+            curve[curve.argmax()] = value
     return curves

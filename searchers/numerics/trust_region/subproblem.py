@@ -107,7 +107,7 @@ class _SampledTerm:
         assert model.centre.response is not None
         response = model.centre.response
         names = [source.name for source in term.measure.sources(response.curves)]
-        inside = np.arange(len(response.frequency_hz))[term.measure.inside(response)]
+        inside = np.arange(len(response.frequency_hz))[term.measure.places(response)]
         self.term, self._centre, self._names = term, model.centre.point, names
         self._whole = self._part = model.curves.part(names, inside)
         self._chosen = np.ones(len(inside), dtype=bool)
