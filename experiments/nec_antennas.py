@@ -20,6 +20,7 @@ ANTENNAS = {
     "helix": "right-handed helix over ground, 1.2-1.6 GHz",
     "yagi6": "Yagi, 2 m",
     "skew6": "`yagi6` with off-centre ranges",
+    "yagi-mask": "`yagi6` under a rear mask, with a choice of tube",
     "basestation": "dual-polarised, two ports, 3.3-3.8 and 4.8-5 GHz",
     "yagi12": "Yagi, 70 cm",
     "yagi23": "Yagi, 70 cm",
@@ -34,7 +35,7 @@ def measure(name: str, folder: Path) -> list[object]:
     """One row: the study's size, and its stored design's time and warnings."""
     study = antray.load_study(name)
     design = json.loads(study.path.with_suffix(".design.json").read_text(encoding="utf-8"))
-    seconds = []
+    design, seconds = study.space.inputs(design), []
     for _ in range(REPEATS):
         start = time.process_time()
         response = study.simulator.simulate(design, folder)

@@ -112,7 +112,7 @@ class Pattern(ABC):
     """A far field. Over a ground there is none below the horizon."""
 
     def __init__(self, boresight: Direction | None, grounded: bool) -> None:
-        self._boresight, self._grounded = boresight, grounded
+        self._boresight, self.grounded = boresight, grounded
         self._cuts: dict[str, Cut] = {}
         self._cells: dict[tuple[str | None, Sector], Array] = {}
 
@@ -142,7 +142,7 @@ class Pattern(ABC):
             return float(_level(self._ahead, part))
         if curve.response == "front_to_back":
             theta, phi = self.direction
-            behind = self._towards(theta if self._grounded else 180 - theta, phi + 180)
+            behind = self._towards(theta if self.grounded else 180 - theta, phi + 180)
             return self.main_level - float(gain_dbi(behind))
         cut = self.cut(curve.plane or DEFAULT_PLANE)
         return cut.beamwidth() if curve.response == "beamwidth" else cut.sidelobe()
@@ -215,7 +215,7 @@ class Pattern(ABC):
 
     def on_sphere(self, step: float, phi: Array | None = None) -> Array:
         """The field all round, weighted so that its squares sum to the mean gain."""
-        theta = np.arange(step / 2, 90 if self._grounded else 180, step)
+        theta = np.arange(step / 2, 90 if self.grounded else 180, step)
         phi = np.arange(round(360 / step)) * step if phi is None else phi
         rings = np.sin(np.radians(theta)) * math.sin(math.radians(step / 2)) / len(phi)
         return np.asarray(self._field(theta, phi) * np.sqrt(rings)[:, None])
@@ -233,7 +233,7 @@ class Pattern(ABC):
 
     def _worst_of_cells(self, part: str | None, sector: Sector) -> Array:
         assert sector.theta and sector.phi
-        ranges = [above_ground(sector) if self._grounded else sector.theta, sector.phi]
+        ranges = [above_ground(sector) if self.grounded else sector.theta, sector.phi]
         coarsest = 2.0 if 0 in map(np.ptp, ranges) else 5.0
         axes, blocks = [], []
         for (low, high), count, dimensions in zip(ranges, sector.shape, (3, 2), strict=True):
@@ -256,7 +256,7 @@ class Pattern(ABC):
     @cached_property
     def _sky(self) -> tuple[Array, Array, Array]:
         """Theta, phi and the field on a grid that misses no lobe."""
-        step, last = self._step(3, 10.0), 90 if self._grounded else 180
+        step, last = self._step(3, 10.0), 90 if self.grounded else 180
         theta, phi = np.linspace(0, last, round(last / step) + 1), self._round_the_axis()
         return theta, phi, self._field(theta, phi)
 
@@ -264,7 +264,7 @@ class Pattern(ABC):
         return self._field(np.array([theta]), np.array([phi]))[:, 0, 0]
 
     def _vertical(self, theta: Array, phi: float) -> Array:
-        if not self._grounded:
+        if not self.grounded:
             return gain_dbi(self._field(theta, np.array([phi])))[:, 0]
         quarter = len(theta) // 4
         field = np.zeros((2, len(theta)), dtype=complex)
@@ -303,7 +303,7 @@ class Pattern(ABC):
             if theta < steps[0] / 2 or theta > 180 - steps[0] / 2:
                 reach[1] = 144 / 2**level  # at a pole, any phi may lead uphill
             low = max(theta - reach[0], 0)
-            thetas = np.linspace(low, min(theta + reach[0], 90 if self._grounded else 180), 5)
+            thetas = np.linspace(low, min(theta + reach[0], 90 if self.grounded else 180), 5)
             phis = phi + reach[1] * offsets
             gain = gain_dbi(self._field(thetas, phis), polarisation)
             nearest = gain - 1e-9 * np.abs(offsets)  # of equal gains, stay at this phi

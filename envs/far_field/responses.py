@@ -161,6 +161,13 @@ class PortPatterns:
                 return share
             total = share * self._accepted
             return self._means() if np.isnan(total).any() and self._is_realized else total
+        upwards = self._boresight and self._boresight[0] == 0
+        if curve.response == "front_to_back" and upwards and self.patterns[0].grounded:
+            raise InputError(
+                "an antenna that points straight up from an infinite ground has no back. Remove "
+                "the front_to_back goal, or model a finite ground.",
+                self._source,
+            )
         values = np.array([pattern.value(curve) for pattern in self.patterns])
         if curve.response in LEVELS and not (curve.sector and curve.sector.relative):
             values += 10 * np.log10(self._ratio(curve.response))

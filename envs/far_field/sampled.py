@@ -95,7 +95,7 @@ class SampledPattern(Pattern):
     @cached_property
     def is_whole(self) -> bool:
         """Whether it is known in every direction."""
-        theta, phi = np.arange(0.5, 90 if self._grounded else 180), np.arange(0.5, 360)
+        theta, phi = np.arange(0.5, 90 if self.grounded else 180), np.arange(0.5, 360)
         return bool((self._covers(theta, phi) | self._covers(-theta, phi + 180)).all())
 
     @property
@@ -110,7 +110,7 @@ class SampledPattern(Pattern):
         for row in np.flatnonzero(np.abs((theta + 90) % 180 - 90) < _SAME):
             if np.isnan(field[0, row]).any():
                 field[:, row] = self._at_pole(theta[row], phi)
-        if self._grounded:
+        if self.grounded:
             field[:, np.cos(np.radians(theta)) < -1e-6] = 0
         return field
 

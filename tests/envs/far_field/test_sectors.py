@@ -174,6 +174,14 @@ def test_a_pattern_that_cannot_serve_is_refused(judge, pattern, said):
         judge(returning(pattern), "response: gain, theta: [0, 60], min: 3")
 
 
+def test_a_pattern_without_a_lower_half_stands_on_a_ground(judge):
+    model = returning('"theta": t, "phi": p, "gain": np.where(a < 1.6, 3 + np.cos(b), -200)')
+    goals = ["response: front_to_back, min: 0", "response: gain, theta: [80, 120], min: 0, max: 9"]
+    assert judge(model, *goals, keys="boresight: [60, 0]").values == pytest.approx([2, 2, 4])
+    with pytest.raises(InputError, match="has no back"):
+        judge(model, goals[0], keys="boresight: [0, 0]")
+
+
 def test_a_coarse_pattern_gives_a_warning(judge):
     pattern = '"theta": t, "phi": p, "gain": 20 * np.log10(1.1 + np.cos(25 * a))'
     warnings = judge(returning(pattern), "response: gain, theta: [0, 60], min: 3").warnings
