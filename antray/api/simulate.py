@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Fidelity, InputError, Proposal, SimulationError
+from antray.core import (
+    Array,
+    Design,
+    Fidelity,
+    InputError,
+    Problem,
+    Proposal,
+    Response,
+    SimulationError,
+)
 from antray.core.problem import MeasureError
 from antray.core.sector import without_cell
 from antray.core.space import rounded
@@ -58,12 +67,7 @@ def simulate(
         raise study.blame(error.measure, str(error)) from None
     except SimulationError as error:
         raise AntrayError(f"the simulation failed: {error}") from None
-    curves = {k: v for k, v in outcome.response.readable().items() if k == without_cell(k)}
-    for measure in problem.measures:  # what the goals derive, such as realized_gain
-        whole = measure.whole
-        if whole.name not in curves:
-            curves[whole.name] = np.full(len(outcome.response.frequency_hz), np.nan)
-            curves[whole.name][whole.inside(outcome.response)] = whole.trace(outcome.response)
+    curves = _shown_curves(problem, design, outcome.response)
     warnings = list(evaluation.warnings)
     if fault := study.space.fault(design):
         warnings.append(f"{fault}, so a search would not try this design.")
@@ -100,6 +104,18 @@ def search_cost(study: Study, seconds: float) -> dict[str, Any]:
         "budget": study.budget,
         "budget_seconds": study.budget * seconds,
     }
+
+
+def _shown_curves(problem: Problem, design: Design, response: Response) -> dict[str, Array]:
+    """The simulator's curves, and what the goals derive from them, such as realized_gain."""
+    curves = {k: v for k, v in response.readable().items() if k == without_cell(k)}
+    whole = problem.completed(design, response)
+    for measure in dict.fromkeys(measure.whole for measure in problem.measures):
+        if measure.derived(response.curves) or measure.name not in curves:
+            values = np.full(len(response.frequency_hz), np.nan)
+            values[measure.inside(whole)] = measure.trace(whole)
+            curves[measure.label if measure.name in curves else measure.name] = values
+    return curves
 
 
 def inspect(file: str | os.PathLike[str]) -> dict[str, Any]:

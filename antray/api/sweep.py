@@ -62,7 +62,7 @@ def _row(search: StoredSearch, entry: Entry) -> dict[str, Any]:
         "number": entry.ticket.number,
         "design": result.design,
         "goals_met": result.goals_met,
-        "goals": goal_results(goals, result.values),
+        "goals": goal_results(goals, result.values, result.levels),
         "objectives": list(result.objectives),
         "error": result.error,
     }

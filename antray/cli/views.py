@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from antray.cli.terminal import Terminal, cell
-from antray.core.units import format_band, format_duration
+from antray.core.units import format_band, format_duration, format_score
 from antray.core.variable import shown
 from antray.places import relative
 from antray.results.holding import assurances, unheld
@@ -184,7 +184,12 @@ def _yield(terminal: Terminal, result: Result, title: str) -> None:
 def _judgement(terminal: Terminal, result: Result) -> None:
     if result["goals"]:
         rows = (
-            [g["goal"], g["value"], f"{g['margin']:+.3g}", "met" if g["met"] else "MISSED"]
+            [
+                g["goal"],
+                format_score(g["value"], g["unit"], ".5g"),
+                format_score(g["margin"], g["unit"], "+.3g"),
+                "met" if g["met"] else "MISSED",
+            ]
             for g in result["goals"]
         )
         terminal.table(["goal", "worst value", "margin", ""], rows)

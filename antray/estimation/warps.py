@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from antray.core import Array, is_s_parameter
+from antray.core import Array
 from antray.core.quantities import quantity_of
 from antray.core.response import wave_ports
 from antray.estimation.gp import Posterior
@@ -129,7 +129,5 @@ def warp_for(name: str, curves: Array) -> Warp:
     if ports := wave_ports(name):
         has_phase = curves.imag.any() or (curves.real < 0).any()
         return Moebius(ports[0] == ports[1]) if has_phase else Magnitude(curves)
-    if is_s_parameter(name):
-        return Moebius(reflection=False)
     sign = quantity_of(name).amplitude
     return Amplitude(curves, sign) if sign else Tails(curves)
