@@ -131,8 +131,8 @@ def sweep(
     from antray.cli import progress, sweep_view
     from antray.places import durable
 
-    whole = dict.fromkeys(text.strip() for text in vary or () if "=" not in text)
-    varied = whole | _pairs("--vary", [text for text in vary or () if "=" in text])
+    varied = dict.fromkeys(text.partition("=")[0].strip() for text in vary or ())
+    varied |= _pairs("--vary", [text for text in vary or () if "=" in text])
     loaded = antray.load_study(study)
     out = out or Path(f"{loaded.name}-sweep")
     with quiet(as_json) as terminal:

@@ -88,6 +88,10 @@ def resolve_errors(given: Errors, space: Space, centre: Design) -> dict[str, flo
             raise InputError(f"error: {fault} It is in the model's own units.") from None
         if error < 0:
             raise InputError(f"the error {text} is negative. Give its size to either side.")
+        if variable.log and error > variable.high and "%" not in str(text):
+            raise InputError(
+                f"an error of {text} is larger than any {name}. Give errors by name, or in percent."
+            )
         if error > 0:
             errors[name] = error
     if not named:

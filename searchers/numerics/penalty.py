@@ -114,7 +114,7 @@ class PenaltyMerit:
             return 0.0, self.problem.weights
         return (
             _PAPER_SIZE / self.size,
-            2 * self.beta * self.importance * violations / self.scales** 2,
+            2 * self.beta * self.importance * violations / self.scales**2,
         )
 
     def __call__(self, points: Array, response: Response) -> Array:

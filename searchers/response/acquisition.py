@@ -52,7 +52,8 @@ class Acquisition:
         root = np.sqrt(ratio * ratio + 1) + np.abs(ratio)
         cost = -np.log(np.where(ratio > 0, root, 1 / root).sum(axis=0))
         if self._merit.penalty is None:
-            cost += reluctance(points)
+            ordered = len(self._merit.problem.space.ordered)  # an option has no edge to shun
+            cost += reluctance(points[:, :ordered])
         if self._failures:
             cost -= _CAUTION * self._failures.log_success(points)
         return np.asarray(cost)

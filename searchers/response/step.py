@@ -147,6 +147,12 @@ class Step:
                 acquisition, space, start, box, effort * self._settings.polish, 3e-3 / effort**3
             )[0]
             near = roundings(space, polished, anchor, rng)
+            if len(near) and space.discrete.any() and not space.discrete.all():
+                # Rounding a count or an option detunes the rest, so tune that again.
+                best = near[acquisition(near).argmin()]
+                held = space.held(best, *box)
+                tuned = descend(acquisition, space, best, held, self._settings.polish, 3e-3)[0]
+                near = np.vstack([allowed(space, tuned[None], best), near])
             if len(near):
                 points, costs = np.vstack([near, points]), np.append(acquisition(near), costs)
         return np.asarray(points[np.argsort(costs, kind="stable")])

@@ -87,6 +87,12 @@ def test_a_rule_that_names_a_choice_is_shown_its_values(write_study):
         antray.load_study(write_study(text, model_py=MODEL))
 
 
+def test_an_error_in_millimetres_is_not_laid_on_a_coil(write_study):
+    text = ONE.format("{range: [1e-9, 1e-6], log: true}", "tolerance: {error: 0.1, yield: 90%}")
+    with pytest.raises(InputError, match=r"line 6: .*larger than any x"):
+        antray.load_study(write_study(text, model_py=MODEL))
+
+
 def test_a_searcher_refuses_a_choice_before_anything_is_written(study, tmp_path):
     with pytest.raises(InputError, match="line 5: the searcher 'pso' cannot vary 'substrate'"):
         antray.drive(study, tmp_path / "out", searcher="pso")
