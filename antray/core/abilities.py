@@ -30,9 +30,16 @@ class Abilities:
     kinds: frozenset[Kind] = frozenset({"range", "step", "log", "integer"})  #: of variable
     surrogate: bool = False  #: whether it describes its surrogates, and has a ``snapshot``
     needs_size: bool = False  #: whether it only shrinks a design under goals, in stages
+    front: bool = False  #: whether it takes several objectives
 
     def check(self, searcher: str, problem: Problem) -> None:
         """``InputError`` if ``problem`` asks for more than this."""
+        if problem.seeks_front and not self.front:
+            raise InputError(
+                f"the searcher '{searcher}' takes at most one objective, and this study has "
+                f"{len(problem.objectives)}. Use the searcher 'response' for their front, or turn "
+                "all but one into goals or rules."
+            )
         for variable in problem.space.variables:
             if lacking := variable.kinds - self.kinds:
                 raise InputError(

@@ -15,7 +15,7 @@ from antray.engine.search import Search
 class Listed(Algorithm):
     """Proposes those of its ``designs`` that have not been tried."""
 
-    abilities = Abilities(EVERY_KIND)
+    abilities = Abilities(EVERY_KIND, front=True)
     stops_at_goals = False
     designs: ClassVar[Sequence[Design]]
     stage: ClassVar[str]

@@ -96,7 +96,8 @@ class Epigraph:
     ``terms`` gives each maximum's rows ``(n, K)`` at points ``(n, d)``. Each maximum becomes a
     *level* that bounds its rows, so SLSQP sees smooth functions only. The first ``goals`` levels
     are at least zero. SLSQP's variables are the move of the point and of each level, both scaled
-    to about 1 across the box.
+    to about 1 across the box. With ``last_is_limit``, the last term has no level: like the rules,
+    its rows must stay at most zero.
     """
 
     def __init__(
@@ -106,6 +107,7 @@ class Epigraph:
         goals: int,
         start: Array,
         box: Box,
+        last_is_limit: bool = False,
     ) -> None:
         (low, high), free = box, box[1] > box[0]
         width = (high - low)[free] / 2
@@ -118,7 +120,8 @@ class Epigraph:
         least, most = (low - start)[free] / width, (high - start)[free] / width
         self._rows = _Differences(all_rows, _EPIGRAPH_DIFFERENCE, most - _EPIGRAPH_DIFFERENCE)
         counts = [rows.shape[-1] for rows in terms(start[None])]
-        owner = np.repeat(np.arange(len(counts) + 1), [*counts, len(space.rules)])
+        limits = len(space.rules) + (counts.pop() if last_is_limit else 0)
+        owner = np.repeat(np.arange(len(counts) + 1), [*counts, limits])
         self._bounded_by = (owner[:, None] == np.arange(len(counts))).astype(float)  # (rows, terms)
         rows, slopes = self._rows(np.zeros(len(width)))
         swing = np.abs(slopes, order="F").sum(axis=1)

@@ -14,6 +14,7 @@ from antray.core.threads import one_thread
 from searchers.response.archive import Archive
 from searchers.response.course import Course, Memory
 from searchers.response.failures import FailureModel
+from searchers.response.front.search import FrontMemory, FrontSearch
 from searchers.response.region import Region
 from searchers.response.settings import ResponseSettings
 from searchers.response.snapshot import pack, unpack
@@ -33,7 +34,7 @@ class ResponseAlgorithm(Algorithm):
     """
 
     name = "response"
-    abilities = Abilities(EVERY_KIND, surrogate=True)
+    abilities = Abilities(EVERY_KIND, surrogate=True, front=True)
     settings_type = ResponseSettings
 
     def __post_init__(self) -> None:
@@ -41,11 +42,15 @@ class ResponseAlgorithm(Algorithm):
         self._usual_fidelity: Fidelity = "low" if has_low else "high"
         self._archive = Archive(self.problem)
         self._memory = Memory(Region(self.settings.radius))
+        self._front = FrontSearch(self, self._archive)
 
     def propose(self) -> Proposal:
         """It never waits: pending designs only steer the proposal away from themselves."""
         archive, memory = self._archive, self._memory
         archive.update(self.history)
+        if self.problem.seeks_front and (archive.violation() == 0).any():
+            proposal = self._start() or self._first_sample()
+            return proposal or self._front.propose(memory.learnt, self._fidelity) or self._any()
         if proposal := self._last_confirmation() or self._start() or self._first_sample():
             return proposal
         high, left = self._fidelity == "high", self.budget_left
@@ -56,11 +61,14 @@ class ResponseAlgorithm(Algorithm):
 
     def memory(self) -> dict[str, Any]:
         """The trust region, the hyperparameters, and what each pending step has promised."""
-        return asdict(self._memory)
+        front = {"front": asdict(self._front.memory)} if self.problem.seeks_front else {}
+        return asdict(self._memory) | front
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         """The inverse of ``memory``."""
-        self._memory = Memory.from_json(memory)
+        self._memory = Memory.from_json({k: v for k, v in memory.items() if k != "front"})
+        if "front" in memory:
+            self._front.memory = FrontMemory.from_json(memory["front"])
 
     def snapshot(self) -> dict[str, Array] | None:
         """The latest hyperparameters, with the whole curves of the designs nearest the best."""

@@ -52,7 +52,9 @@ class Archive:
         changed = {self._add(evaluation) for evaluation in history.evaluations[len(self.row_of) :]}
         if len(self.pairs) > pairs:
             self._correction = Correction(self._problem, self.pairs)
-            self.doubt = 0.5 * surprise(self._problem, self.pairs) if self._problem.objective else 0
+            self.doubt = (
+                0.5 * surprise(self._problem, self.pairs) if self._problem.objectives else 0
+            )
             changed.update(np.flatnonzero(~self.confirmed).tolist())
         added = [self._evaluation(row).point for row in range(known, len(self))]
         self.points = np.vstack([self.points, *added])

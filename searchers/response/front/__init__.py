@@ -1,0 +1,1 @@
+"""The search for a front of two or three objectives, once a design has met the goals."""
