@@ -22,7 +22,8 @@ from antray.results.report.page import require_best, write_report
 from antray.store.centred import TOLERANCE_FILE, write_centred
 from antray.store.changes import variable_changes
 from antray.store.edits import model_edits
-from antray.store.files import write_json
+from antray.store.files import json_text
+from antray.store.published import publish
 from antray.store.stored import StoredSearch, open_search
 from antray.study import Study
 from antray.study.load import StudyLike, load_study
@@ -92,7 +93,7 @@ def tolerance(
             sample = simulate_sample(moved, count, source, workers, observer, inline)
             centred, _ = _analyse(moved, count, method, sample, search.problem.space, nominal)
             result["centred"] = centred | {"folder": str(_export(moved.centre, sample, *source))}
-    write_json(search.folder / TOLERANCE_FILE, result)
+    publish(search.folder / TOLERANCE_FILE, json_text(result))
     write_report(search)
     return result
 

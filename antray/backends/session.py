@@ -18,6 +18,7 @@ from antray.places import relative
 from antray.results.tracking.mirror import Mirror
 from antray.results.tracking.store import tracking_uri
 from antray.store.export import write_best, write_tables
+from antray.store.published import notes, withdraw
 
 _INSISTING_SECONDS = 3.0
 
@@ -72,8 +73,10 @@ def conclude(search: Search, report: bool = True) -> None:
         with _or_notice(search, "The report could not be written"):
             from antray.results.report import write_report
 
-            (stored.folder / "report.html").unlink(missing_ok=True)  # it tells of an earlier state
+            withdraw(stored.folder / "report.html")  # it tells of an earlier state
             write_report(stored)
+    for note in notes(stored.folder):
+        search.observer.notice(note)
 
 
 @contextlib.contextmanager

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -81,20 +80,16 @@ class Display(Observer):
 @contextlib.contextmanager
 def progress(terminal: Terminal) -> Iterator[Observer]:
     """The observer that suits the terminal."""
-    if not terminal.stream.isatty():
+    if terminal.screen is None:
         yield Lines(terminal)
         return
-    console = Console(file=terminal.stream, **_size(terminal))
+    # Rich would examine descriptors 0 to 2, which may no longer be the terminal.
+    width, height = (length or None for length in terminal.screen)
+    console = Console(file=terminal.stream, width=width, height=height, legacy_windows=False)
     waiting = Text("Checking the study and starting the workers...", "dim")
     options = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
     with Live(waiting, console=console, **options) as live:  # type: ignore[arg-type]
         yield Display(live)
-
-
-def _size(terminal: Terminal) -> dict[str, Any]:
-    """Rich measures descriptors 0 to 2, which may no longer be the terminal."""
-    columns, lines = os.get_terminal_size(terminal.stream.fileno())
-    return {"width": columns, "height": lines} if columns and lines else {}
 
 
 def _headline(status: Status) -> str:

@@ -9,14 +9,23 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
+from antray.cli.console import screen_size
+
 DEBUG_VARIABLE = "ANTRAY_DEBUG"
 
 
 class Terminal:
     """The user's two streams. Under ``--json``, all but the JSON goes to standard error."""
 
-    def __init__(self, out: TextIO, err: TextIO, as_json: bool = False) -> None:
+    def __init__(
+        self,
+        out: TextIO,
+        err: TextIO,
+        as_json: bool = False,
+        screen: os.terminal_size | None = None,
+    ) -> None:
         self._out, self.as_json = out, as_json
+        self.screen = screen  #: its size, if ``stream`` is one
         self.stream = err if as_json else out
 
     def say(self, *lines: str) -> None:
@@ -40,9 +49,10 @@ def quiet(as_json: bool = False) -> Iterator[Terminal]:
 
     Ray prints from C++ and from child processes, which no logging setting reaches.
     """
+    screen = screen_size(sys.stderr if as_json else sys.stdout)
     redirected = sys.stdout is not sys.__stdout__
     if redirected or os.environ.get(DEBUG_VARIABLE):
-        yield Terminal(sys.stdout, sys.stderr, as_json)
+        yield Terminal(sys.stdout, sys.stderr, as_json, screen)
         return
     with contextlib.ExitStack() as stack:
         nowhere = os.open(os.devnull, os.O_WRONLY)
@@ -54,7 +64,10 @@ def quiet(as_json: bool = False) -> Iterator[Terminal]:
             streams.append(os.fdopen(kept, "w", encoding=stream.encoding, errors="replace"))
             stack.callback(_restore, stream, streams[-1])
             os.dup2(nowhere, stream.fileno())
-        yield Terminal(streams[0], streams[1], as_json)
+        # Python's own streams would go on treating these descriptors as a Windows console.
+        stack.enter_context(contextlib.redirect_stdout(_plain_stream(sys.stdout)))
+        stack.enter_context(contextlib.redirect_stderr(_plain_stream(sys.stderr)))
+        yield Terminal(streams[0], streams[1], as_json, screen)
 
 
 def plain(text: str) -> str:
@@ -69,6 +82,11 @@ def cell(value: object) -> str:
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
+def _plain_stream(stream: TextIO) -> TextIO:
+    """Another stream on the same descriptor. It stays usable, since a logger may keep it."""
+    return os.fdopen(stream.fileno(), "w", 1, stream.encoding, "replace", closefd=False)
+
+
 def _restore(stream: TextIO, kept: TextIO) -> None:
     stream.flush()
     os.dup2(kept.fileno(), stream.fileno())
@@ -78,4 +96,5 @@ def _restore(stream: TextIO, kept: TextIO) -> None:
 
 def _write(stream: TextIO, text: str) -> None:
     with contextlib.suppress(OSError):  # a closed pipe or terminal must not stop a search
-        print(text, file=stream, flush=True)
+        encoding = getattr(stream, "encoding", None) or "utf-8"  # a code page may lack a letter
+        print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)

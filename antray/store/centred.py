@@ -8,7 +8,7 @@ from typing import Any
 
 from antray.core import Design, Response
 from antray.store.export import design_files
-from antray.store.files import write_atomically
+from antray.store.published import publish
 from antray.store.stored import StoredSearch
 
 TOLERANCE_FILE, CENTRED = "tolerance.json", "centred"
@@ -23,7 +23,7 @@ def write_centred(
     for earlier in (folder / "curves.csv", *folder.glob("best*.s*p")):
         earlier.unlink(missing_ok=True)  # it may be of another centre
     for name, text in (design_files(search, design, response) | model).items():
-        write_atomically(folder / Path(name).name, text)
+        publish(folder / Path(name).name, text)
     return folder
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from antray.core import Array, Response
 from antray.core.checks import check_output
-from antray.store.files import sync_folder
+from antray.store.files import patiently, sync_folder
 from antray.store.journal import Record
 from antray.store.packing import pack, unpack
 
@@ -62,7 +62,7 @@ class CurveFile:
 
     def _append(self, content: bytes) -> Record:
         """Durable before the journal points to it, so a crash leaves at most unused bytes."""
-        with self.path.open("ab", buffering=0) as file:
+        with patiently(lambda: self.path.open("ab", buffering=0), self.path) as file:
             offset = file.seek(0, os.SEEK_END)
             try:
                 rest = memoryview(content)

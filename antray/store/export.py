@@ -26,8 +26,9 @@ from antray.core import (
 from antray.core.ports import Reference, references_of
 from antray.store.assurance import assurance, believed, doubts, finer_values
 from antray.store.digits import verdict_digits
-from antray.store.files import csv_text, write_atomically, write_json
+from antray.store.files import csv_text, json_text, write_json
 from antray.store.front import front_results, write_front
+from antray.store.published import publish, withdraw
 from antray.store.stored import StoredSearch
 from antray.store.verdict import RESULT, verdict_change
 
@@ -107,7 +108,7 @@ def summary(search: StoredSearch) -> dict[str, Any]:
 
 def write_tables(search: StoredSearch) -> None:
     """Write result.json, designs.csv and, with several objectives, front.csv."""
-    write_json(search.folder / RESULT, summary(search))
+    publish(search.folder / RESULT, json_text(summary(search)))
     write_front(search)
     names = [variable.name for variable in search.problem.space.all_variables]
     goals = search.problem.goals
@@ -139,7 +140,7 @@ def write_tables(search: StoredSearch) -> None:
         ]
         for entry in search.simulated
     )
-    write_atomically(search.folder / "designs.csv", csv_text(itertools.chain([header], rows)))
+    publish(search.folder / "designs.csv", csv_text(itertools.chain([header], rows)))
 
 
 def write_best(search: StoredSearch, model: dict[str, str] | None = None) -> None:
@@ -155,10 +156,11 @@ def write_best(search: StoredSearch, model: dict[str, str] | None = None) -> Non
     earlier = json.loads(listing.read_bytes()) if listing.exists() else {}
     kept = {name: owner for name, owner in earlier.items() if owner == number}
     for name in earlier.keys() - kept.keys():
-        (folder / Path(name).name).unlink(missing_ok=True)
+        if not withdraw(folder / Path(name).name):
+            kept[name] = earlier[name]
     write_json(listing, kept | dict.fromkeys(files, number))
     for name, text in files.items():
-        write_atomically(folder / Path(name).name, text)
+        publish(folder / Path(name).name, text)
 
 
 def design_files(search: StoredSearch, design: Design, response: Response | None) -> dict[str, str]:

@@ -4,13 +4,35 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import errno
 import io
 import json
 import os
+import time
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+#: A virus scanner, an indexer or another reader lets go of a file within these, in seconds.
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4)
+_Result = TypeVar("_Result")
+
+
+class FileInUse(PermissionError):
+    """Another program has the file open, which on Windows keeps it from being changed."""
+
+
+def patiently(change: Callable[[], _Result], path: Path) -> _Result:
+    """Make a change to ``path``, and wait a moment for a program that holds it."""
+    for pause in (*_PAUSES, 0):
+        try:
+            return change()
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EBUSY):
+                raise
+            time.sleep(pause)
+    raise FileInUse(errno.EACCES, "it is read-only, or open in another program", str(path))
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -21,15 +43,21 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             file.write(content.encode(errors="replace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        patiently(lambda: partial.replace(path), path)
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
     sync_folder(path.parent)
 
 
 def write_json(path: Path, data: Any) -> None:
-    """Write strict, indented JSON."""
-    write_atomically(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
+    """Write ``json_text``."""
+    write_atomically(path, json_text(data))
+
+
+def json_text(data: Any) -> str:
+    """Strict, indented JSON."""
+    return json.dumps(data, indent=2, allow_nan=False) + "\n"
 
 
 def sync_folder(folder: Path) -> None:

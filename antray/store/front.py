@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from antray.core import Evaluation, Problem
-from antray.store.files import csv_text, write_atomically
+from antray.store.files import csv_text
+from antray.store.published import publish
 from antray.store.stored import StoredSearch
 
 FRONT_TABLE = "front.csv"
@@ -56,4 +57,4 @@ def write_front(search: StoredSearch) -> None:
         ]
         for entry in search.front
     ]
-    write_atomically(search.folder / FRONT_TABLE, csv_text([header, *rows]))
+    publish(search.folder / FRONT_TABLE, csv_text([header, *rows]))

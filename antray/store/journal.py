@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from antray.errors import InputError
-from antray.store.files import sync_folder
+from antray.store.files import patiently, sync_folder
 
 FORMAT = 2
 JOURNAL = "journal.jsonl"
@@ -54,7 +54,8 @@ class Journal:
     def append(self, record: Mapping[str, Any]) -> int:
         """Write a record durably and return its offset. After an ``OSError``, just try again."""
         text = json.dumps(record, separators=(",", ":"), default=_plain).encode() + b"\n"
-        with self.path.open("r+b" if self._end else "wb") as file:
+        mode = "r+b" if self._end else "wb"
+        with patiently(lambda: self.path.open(mode), self.path) as file:
             file.seek(max(self._end - 1, 0))
             gap = b"\n" if self._end and file.read(1) != b"\n" else b""
             file.truncate(self._end)

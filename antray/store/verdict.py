@@ -6,6 +6,7 @@ import json
 from typing import Any
 
 from antray.core.space import rounded
+from antray.store.published import present
 from antray.store.stored import Entry, StoredSearch
 
 RESULT = "result.json"
@@ -15,7 +16,7 @@ _OPENING = "The verdict has changed, because the stored results are judged more 
 def verdict_change(search: StoredSearch) -> str | None:
     """Why the search's verdict is not the one in its result.json or journal; None if it is."""
     try:
-        told = json.loads((search.folder / RESULT).read_bytes())
+        told = json.loads(present(search.folder / RESULT).read_bytes())
         if change := _against_result(search, told):
             return change
         if told.get("verdict_change") and told["simulations"] == len(search.simulated):

@@ -16,7 +16,7 @@ from antray.places import existing
 from antray.results import findings, holding
 from antray.store.centred import stored_tolerance
 from antray.store.export import BEST, goal_results, summary, write_best, write_tables
-from antray.store.files import write_atomically
+from antray.store.published import publish
 from antray.store.stored import SWEEP, Entry, StoredSearch, open_search
 
 REPORT = "report.html"
@@ -72,8 +72,7 @@ def write_report(search: StoredSearch) -> Path:
     )
     environment.filters["number"] = lambda value, digits=4: f"{value:.{digits}g}"
     environment.filters["duration"] = format_duration
-    write_atomically(search.folder / REPORT, environment.get_template(REPORT).render(context))
-    return search.folder / REPORT
+    return publish(search.folder / REPORT, environment.get_template(REPORT).render(context))
 
 
 def _search_context(search: StoredSearch) -> dict[str, Any]:

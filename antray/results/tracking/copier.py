@@ -19,6 +19,7 @@ from antray.results.tracking.artifacts import SEARCH_TAG, artifact_folder, local
 from antray.results.tracking.store import connect, database_file
 from antray.results.tracking.surrogate import ARRAYS, log_surrogate
 from antray.store.export import BEST, curves_csv
+from antray.store.published import present
 from antray.store.stored import SURROGATE_FILE, Entry, StoredSearch
 
 DESIGN_TAG, PARENT_TAG = "antray.design", "mlflow.parentRunId"
@@ -88,8 +89,8 @@ class Copier:
             self._correct(self._client.get_run(self.run_id), verdict, len(search.simulated))
         self._client.log_dict(self.run_id, search.header["study"], "study.json")
         for name in ("result.json", "designs.csv", "report.html"):
-            if (folder / name).is_file():
-                self._client.log_artifact(self.run_id, str(folder / name))
+            if (file := present(folder / name)).is_file():
+                self._client.log_artifact(self.run_id, str(file))
         for file in filter(Path.is_file, folder.glob(f"{BEST}/[!.]*")):
             self._client.log_artifact(self.run_id, str(file), BEST)
         self._copy_surrogate(folder / SURROGATE_FILE)

@@ -10,11 +10,10 @@ from __future__ import annotations
 import json
 import os
 import queue
-import sys
 import threading
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import filelock
 
@@ -62,8 +61,8 @@ class _Followed:
             return {"trouble": reason[:300], "final": self.closing}
 
 
-def _listen(orders: queue.SimpleQueue[dict[str, Any]]) -> None:
-    for line in sys.stdin:
+def _listen(lines: IO[bytes], orders: queue.SimpleQueue[dict[str, Any]]) -> None:
+    for line in lines:
         orders.put(json.loads(line))
     os._exit(0)
 
@@ -72,7 +71,10 @@ def _serve() -> None:
     reports = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # MLflow prints links to the runs that it ends
     orders: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+    # On Windows, a library that is being loaded waits for any read of the standard input to end.
+    lines = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_listen, args=(lines, orders), daemon=True).start()
     commit_faster()
     followed: list[_Followed] = []
     while True:
