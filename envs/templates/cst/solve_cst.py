@@ -1,6 +1,6 @@
-"""Solve one design in CST Studio Suite, and write result.sNp (and patterns).
+"""Solve designs in CST Studio Suite, and write result.sNp (and patterns).
 
-antray runs this in a fresh folder with a copy of the project. It has been tested against a
+antray gives each design a fresh folder with a copy of the project. This has been tested against a
 stand-in, not against CST itself: compare the first result with CST's own plot.
 """
 
@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +35,10 @@ def solve(project: Any, design: dict[str, float]) -> None:
     from cst.post_processing.s_parameters import export_touchstone
 
     model, earlier = project.model3d, read_messages(project)
-    for name, value in design.items():
+    for name in design:
         if not model.DoesParameterExist(name):  # storing would create it, to no effect
             sys.exit(f"The project has no parameter '{name}'.")
-        model.StoreParameter(name, repr(value))
+    model.StoreParameters(list(design), [repr(value) for value in design.values()])
     # Without a rebuild the old geometry is solved. This one also deletes all old results.
     if model.Rebuild() is False:
         sys.exit("CST cannot rebuild the model with these values.")
@@ -117,39 +119,70 @@ def start() -> Any:
         sys.exit(f"CST did not start ({reason}). That is how CST may report a missing licence.")
 
 
-def close(opened: Any) -> None:
+def close(opened: Any) -> bool:
     """Close a project or CST. Trouble with that neither costs a result nor hides an error."""
     try:
         opened.close()
     except Exception as error:
         print(f"CST did not close: {error}", flush=True)
+        return False
+    return True
+
+
+def own_copy(folder: Path, name: Path) -> Path:
+    """The project in a design's folder."""
+    path = (folder / name).resolve()
+    if not path.is_file():
+        sys.exit(f"There is no {name}. List it under 'files' in the study.")
+    if folder.resolve() not in path.parents:  # rebuilding deletes the project's results
+        sys.exit(f"{path} is not a copy. Name it by its path from the study's folder.")
+    return path
+
+
+def requests() -> Iterator[tuple[Path, str | None]]:
+    """Each design's folder, and the line to print when its results are written.
+
+    With `stay_open` in the study they come on the standard input, which the solver must not share.
+    """
+    if "ANTRAY_STAY_OPEN" not in os.environ:
+        yield Path.cwd(), None
+        return
+    with os.fdopen(os.dup(0)) as lines:
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        for request in map(json.loads, lines):
+            yield Path(request["folder"]), f"antray done {request['id']}"
 
 
 def main() -> None:
-    """Start a CST of our own, and always close it: it holds the licence."""
+    """Solve each design in its own copy, and always close our CST: it holds the licence."""
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    arguments = parse_arguments()
-    path = arguments.project.resolve()
-    if not path.is_file():
-        sys.exit(f"There is no {arguments.project}. List it under 'files' in the study.")
-    if Path.cwd().resolve() not in path.parents:  # rebuilding deletes the project's results
-        sys.exit(f"{path} is not a copy. Name it by its path from the study's folder.")
+    arguments, home, environment = parse_arguments(), Path.cwd(), None
     if arguments.libraries:
-        sys.path.insert(0, arguments.libraries)
-    environment = start()
+        sys.path.insert(0, str(Path(arguments.libraries).resolve()))
     try:
-        environment.set_quiet_mode(True)  # a dialog would wait for a click for ever
-        project = environment.open_project(str(path))
-        try:
-            solve(project, json.loads(arguments.params.read_text(encoding="utf-8")))
-            if arguments.pattern:
-                export_patterns(project.model3d, arguments.pattern)
-        finally:
-            # antray looks here for licence denials, and for the study's fail_on and warn_on.
-            print("\n".join(read_messages(project)), flush=True)
-            close(project)
+        for folder, answer in requests():
+            path = own_copy(folder, arguments.project)
+            if environment is None:
+                environment = start()
+                environment.set_quiet_mode(True)  # a dialog would wait for a click for ever
+            project = environment.open_project(str(path))
+            os.chdir(folder)
+            try:
+                solve(project, json.loads(arguments.params.read_text(encoding="utf-8")))
+                if arguments.pattern:
+                    export_patterns(project.model3d, arguments.pattern)
+            finally:
+                # antray looks here for licence denials, and for the study's fail_on and warn_on.
+                print("\n".join(read_messages(project)), flush=True)
+                closed = close(project)
+                os.chdir(home)
+            if answer:
+                print(answer, flush=True)
+            if not closed:  # antray then starts a new CST, at no design's cost
+                break
     finally:
-        close(environment)
+        if environment is not None:
+            close(environment)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("model", type=Path)
     parser.add_argument("params", type=Path, help="a JSON file of name: value")
     parser.add_argument("--cores", type=int, default=1)
+    parser.add_argument("--authenticate", default="localonly", help="for more than one core")
     parser.add_argument("--request", default="", help="the S-parameter configuration's name")
     parser.add_argument("--pattern", nargs="?", const="", help="the far-field request's name")
     return parser.parse_args()
@@ -41,6 +42,34 @@ def find(program: str) -> str:
         print(f"{program} was not found. {fix}", file=sys.stderr)
         sys.exit(NOT_INSTALLED)
     return found
+
+
+def initialise(programs: Path) -> None:
+    """Take on the environment that Feko's initfeko sets, as its own scripts do before they solve.
+
+    The licence server that antray has chosen stays.
+    """
+    script = programs / ("initfeko.bat" if os.name == "nt" else "initfeko")
+    if not script.is_file():
+        return
+    os.environ.setdefault("FEKO_HOME", str(programs.parent))
+    # It is written for a shell. That gets its path in a variable, so that no name needs quoting.
+    command: str | list[str] = ["bash", "-c", '. "$INITFEKO" >&2; env -0']
+    if os.name == "nt":
+        command = 'cmd /d /u /c call "%INITFEKO%" >nul & set'
+    given = {**os.environ, "INITFEKO": str(script)}
+    output = subprocess.run(command, env=given, stdout=subprocess.PIPE).stdout
+    lines = (
+        output.decode("utf-16-le").splitlines()
+        if os.name == "nt"
+        else os.fsdecode(output).split("\0")
+    )
+    variables = {name: value for name, _, value in (line.partition("=") for line in lines) if name}
+    if "INITFEKO" not in variables:
+        print(f"{script} did not run to its end. Run it by hand to see why.", file=sys.stderr)
+        sys.exit(NOT_INSTALLED)
+    chosen = {name: value for name, value in os.environ.items() if "LICENSE" in name.upper()}
+    os.environ.update({**variables, **chosen})
 
 
 def run(command: list[str], model: Path) -> None:
@@ -110,6 +139,7 @@ def main() -> None:
     if Path.cwd().resolve() not in model.parents:  # meshing overwrites the model
         sys.exit(f"{model} is not a copy. Name it by its path from the study's folder.")
     mesher, solver = find("cadfeko_batch"), find("runfeko")
+    initialise(Path(solver).parent)
     # runfeko goes by file times, and could take a copied .fek for this design's.
     for suffix in (".fek", ".bof", ".str", ".out"):
         if model.with_suffix(suffix).exists():
@@ -120,8 +150,8 @@ def main() -> None:
     values = [f"-#{name}={value!r}" for name, value in design.items()]
     # With suspect geometry the mesher writes a model and reports an error: it is not solved.
     run([mesher, model.name, *values], model)
-    parallel = ["-np", str(arguments.cores)] if arguments.cores > 1 else []
-    run([solver, model.stem, *parallel], model)
+    parallel = ["-np", str(arguments.cores), "--parallel-authenticate", arguments.authenticate]
+    run([solver, model.stem, *(parallel if arguments.cores > 1 else [])], model)
 
     fresh = [path for path in exports(model) if copied.get(path) != path.stat().st_mtime_ns]
     request = re.escape(f"{model.stem}_{arguments.request}") + r"(\(\d+\))?"

@@ -1,15 +1,18 @@
-"""Solve one design in HFSS through PyAEDT, and write result.sNp (and gain.csv, or patterns).
+"""Solve designs in HFSS through PyAEDT, and write result.sNp (and gain.csv, or patterns).
 
-antray runs this in a fresh folder with a copy of the project. It has been tested against a
+antray gives each design a fresh folder with a copy of the project. This has been tested against a
 stand-in, not against HFSS itself: compare the first result with HFSS's own plot.
 """
 
 from __future__ import annotations
 
 import argparse
+import functools
 import json
+import os
 import re
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -43,14 +46,18 @@ def choose(what: str, wanted: str | None, names: list[str]) -> str:
 
 
 def set_variables(app: Any, design: dict[str, float]) -> None:
-    """Assign each value with the variable's own unit; a bare number would mean metres."""
-    variables = app.variable_manager.independent_variables
+    """Assign each value with the variable's own unit; a bare number would mean metres.
+
+    One call sets them all: each call rebuilds the geometry, which half a design could break.
+    """
+    variables, values = app.variable_manager.independent_variables, {}
     for name, value in design.items():
         own = next((known for known in (name, f"${name}") if known in variables), None)
         if own is None:  # assigning would create it, and the geometry would never change
             sys.exit(f"The project has no variable '{name}'. It has: {', '.join(variables)}.")
-        if not app.variable_manager.set_variable(own, f"{value!r}{variables[own].units or ''}"):
-            sys.exit(f"HFSS refused {own} = {value!r}.")
+        values[own] = f"{value!r}{variables[own].units or ''}"
+    if not app.variable_manager.set_variable(list(values), list(values.values())):
+        sys.exit(f"HFSS refused the values {values}.")
 
 
 def export_gain(app: Any, solution: str, arguments: argparse.Namespace) -> None:
@@ -178,30 +185,73 @@ def start(project: Path, arguments: argparse.Namespace) -> Any:
         sys.exit(f"HFSS did not start ({reason}). {'' if file_fault else NO_LICENCE}".strip())
 
 
-def close(app: Any) -> None:
-    """Close the desktop. Trouble with that neither costs a result nor hides an earlier error."""
+def reopen(app: Any, project: Path, arguments: argparse.Namespace) -> None:
+    """Open the next design's copy in the same desktop, with no message of an earlier design."""
+    app.odesktop.ClearMessages("", "", 3)
+    Path(f"{project}.lock").unlink(missing_ok=True)
+    if not app.load_project(str(project), design=arguments.design):
+        sys.exit(f"HFSS could not open {project.name}.")
+
+
+def close(closing: Callable[[], object]) -> bool:
+    """Close a project or the desktop. Trouble with that costs no result and hides no error."""
     try:
-        app.release_desktop()
+        return closing() is not False
     except Exception as error:
         print(f"HFSS did not close: {error}", flush=True)
+        return False
+
+
+def own_copy(folder: Path, name: Path) -> Path:
+    """The project in a design's folder."""
+    project = (folder / name).resolve()
+    if not project.is_file():  # PyAEDT would create an empty project
+        sys.exit(f"There is no {name}. List it under 'files' in the study.")
+    if folder.resolve() not in project.parents:  # solving saves the project
+        sys.exit(f"{project} is not a copy. Name it by its path from the study's folder.")
+    return project
+
+
+def requests() -> Iterator[tuple[Path, str | None]]:
+    """Each design's folder, and the line to print when its results are written.
+
+    With `stay_open` in the study they come on the standard input, which the solver must not share.
+    """
+    if "ANTRAY_STAY_OPEN" not in os.environ:
+        yield Path.cwd(), None
+        return
+    with os.fdopen(os.dup(0)) as lines:
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        for request in map(json.loads, lines):
+            yield Path(request["folder"]), f"antray done {request['id']}"
 
 
 def main() -> None:
-    """Solve, and always close the desktop: it holds the licence."""
+    """Solve each design in its own copy, and always close the desktop: it holds the licence."""
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    arguments = parse_arguments()
-    project = arguments.project.resolve()
-    if not project.is_file():  # PyAEDT would create an empty project
-        sys.exit(f"There is no {arguments.project}. List it under 'files' in the study.")
-    if Path.cwd().resolve() not in project.parents:  # solving saves the project
-        sys.exit(f"{project} is not a copy. Name it by its path from the study's folder.")
-    app = start(project, arguments)
+    arguments, home, app = parse_arguments(), Path.cwd(), None
     try:
-        solve(app, arguments)
+        for folder, answer in requests():
+            project = own_copy(folder, arguments.project)
+            if app is None:
+                app = start(project, arguments)
+            else:
+                reopen(app, project, arguments)
+            os.chdir(folder)
+            try:
+                solve(app, arguments)
+            finally:
+                # antray looks here for licence denials, and for the study's fail_on and warn_on.
+                print("\n".join(read_messages(app)), flush=True)
+                os.chdir(home)
+            if answer:
+                closed = close(functools.partial(app.close_project, save=False))
+                print(answer, flush=True)
+                if not closed:  # antray then starts a new desktop, at no design's cost
+                    break
     finally:
-        # antray looks here for licence denials, and for the study's fail_on and warn_on.
-        print("\n".join(read_messages(app)), flush=True)
-        close(app)
+        if app is not None:
+            close(app.release_desktop)
 
 
 if __name__ == "__main__":

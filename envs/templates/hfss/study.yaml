@@ -37,6 +37,7 @@ simulator:
     - "HFSS's messages cannot be read"
   timeout: 60 min         # a hung HFSS is then ended, and its licence comes back
   retries: 1
+  # stay_open: 25         # start HFSS once for this many designs; it holds its licence meanwhile
   keep: failed            # which work folders stay: none, failed or all
   resources: {cpu: 4}
   # needs: {hfss: 1}

@@ -27,20 +27,20 @@ class Bench:
         self.folder, self.monkeypatch = folder, monkeypatch
         self.diary = folder / "diary"
         self.diary.touch()
-        (folder / "bin").mkdir()
+        self.programs = folder / "Altair Feko (2024)" / "bin"
+        self.programs.mkdir(parents=True)
         for name in ("cadfeko_batch", "runfeko"):
-            program = folder / "bin" / name
-            program.write_text(
-                f"#!{sys.executable}\nimport feko_programs\nfeko_programs.{name}()\n"
-            )
-            program.chmod(0o755)
-        monkeypatch.setenv("FEKO_HOME", str(folder))
-        monkeypatch.setenv("PYTHONPATH", str(STAND_INS))
+            call = f"import feko_programs; feko_programs.{name}()"
+            if os.name == "nt":
+                (self.programs / f"{name}.bat").write_text(f'@"{sys.executable}" -c "{call}" %*\n')
+            else:
+                (self.programs / name).write_text(f"#!{sys.executable}\n{call}\n")
+                (self.programs / name).chmod(0o755)
+        monkeypatch.setenv("FEKO_HOME", str(self.programs.parent))
+        monkeypatch.setenv("PYTHONPATH", str(STAND_INS), prepend=os.pathsep)
         monkeypatch.setenv("STAND_IN_DIARY", str(self.diary))
 
     def write(self, solver, *changes):
-        if solver == "feko" and os.name == "nt":
-            pytest.skip("the stand-ins for Feko's programs are scripts with a #! line")
         for name, text in template_files(solver).items():
             for old, new in changes if name == "study.yaml" else ():
                 assert old in text
@@ -100,10 +100,10 @@ def test_the_design_is_solved_on_a_copy_and_read_against_50_ohm(bench, solver):
     assert response.curves["s11"] == pytest.approx(REFLECTION, abs=1e-12)
     assert (bench.folder / PROJECTS[solver]).read_text() == "the user's project"
     expected = {
-        "hfss": ["started", "length=26.123456789012344mm", "$width=40.0mm", "inset=8.0mm",
+        "hfss": ["started", "length=26.123456789012344mm $width=40.0mm inset=8.0mm",
                  "solved on 4", "released"],
-        "cst": ["started", "solved", "released"],
-        "feko": ["solved -np 4"],
+        "cst": ["started", "stored", "solved", "released"],
+        "feko": ["solved -np 4 --parallel-authenticate localonly"],
     }  # fmt: skip
     assert bench.events == expected[solver]
 
@@ -253,6 +253,30 @@ def test_each_driver_exports_a_pattern(bench, solver, options, file):
     band = response.within((2.4e9, 2.48e9))
     assert response.curves["gain"][band] == pytest.approx(0.792, abs=0.01)
     assert response.curves["efficiency"][band] == pytest.approx(0.8, abs=0.002)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["hfss", "cst"])
+@pytest.mark.parametrize(("fault", "starts"), [("", 1), ("will not close", 3)])
+def test_one_desktop_solves_each_design_in_a_fresh_copy(bench, solver, fault, starts):
+    bench.monkeypatch.setenv("STAND_IN_FAULT", fault)
+    bench.monkeypatch.setenv("STAND_IN_SAYS", "[warning] Adaptive Passes did not converge")
+    study = bench.write(solver, ("# stay_open", "stay_open"), ("retries: 1", "retries: 0"))
+    with antray.Solver(study) as running:
+        results = [running.simulate(DESIGN | {"length": length}) for length in (26, 28, 30)]
+    assert [r.curves["s11"][0] for r in results] == pytest.approx([2 / 102, 6 / 106, 10 / 110])
+    assert bench.events.count("started") == bench.events.count("released") == starts
+    if (solver, fault) == ("hfss", ""):  # its stand-in warns of the first design alone
+        assert ["converge" in str(r.warnings) for r in results] == [True, False, False]
+
+
+def test_feko_gets_the_environment_of_initfeko_but_keeps_its_licence_server(bench):
+    name, word = ("initfeko.bat", "@set") if os.name == "nt" else ("initfeko", "export")
+    lines = ["echo Feko is set up", f"{word} FEKO_READY=a=b", f"{word} ALTAIR_LICENSE_PATH=6200@x"]
+    (bench.programs / name).write_text("\n".join([*lines, ""]))
+    bench.monkeypatch.setenv("ALTAIR_LICENSE_PATH", "6200@chosen")
+    bench.simulate("feko", with_options("--authenticate=sspi"))
+    assert bench.events == ["a=b with 6200@chosen", "solved -np 4 --parallel-authenticate sspi"]
 
 
 def test_feko_does_not_solve_a_copied_mesh(bench):

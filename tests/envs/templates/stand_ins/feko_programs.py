@@ -1,6 +1,7 @@
 """Stand-ins for cadfeko_batch and runfeko, with the faults that Feko's manual describes."""
 
 import math
+import os
 import sys
 from pathlib import Path
 
@@ -18,6 +19,8 @@ def cadfeko_batch():
 
 
 def runfeko():
+    if "FEKO_READY" in os.environ:
+        note(f"{os.environ['FEKO_READY']} with {os.environ['ALTAIR_LICENSE_PATH']}")
     note(" ".join(["solved", *sys.argv[2:]]))
     if FAULT in ("denied", "crash"):
         sys.exit(DENIAL if FAULT == "denied" else 2)

@@ -40,8 +40,9 @@ class Model3D:
     def DoesParameterExist(self, name):
         return name in self.parameters
 
-    def StoreParameter(self, name, value):
-        self.parameters[name] = float(value)  # an unknown name is created
+    def StoreParameters(self, names, values):
+        note("stored")
+        self.parameters.update(zip(names, map(float, values), strict=True))  # or created
 
     def Rebuild(self):
         if FAULT == "bad geometry":
@@ -55,7 +56,7 @@ class Model3D:
             self.messages.append(dict(zip(("type", "text"), SAYS.split(" ", 1), strict=True)))
         if FAULT in ("denied", "crash"):
             raise RuntimeError("An error occurred while trying to execute run_solver")
-        if not FAULT:
+        if FAULT in ("", "will not close"):
             self.solved = self.built
 
 
@@ -67,7 +68,8 @@ class Project:
         return [{"text": DENIAL, "type": "ERROR"}] if FAULT == "denied" else self.model3d.messages
 
     def close(self):
-        pass
+        if FAULT == "will not close":
+            raise RuntimeError("The project is busy")
 
 
 class DesignEnvironment:

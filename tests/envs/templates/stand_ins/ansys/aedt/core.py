@@ -15,8 +15,13 @@ class Variables:
         return {name: SimpleNamespace(units="mm") for name in self.values}
 
     def set_variable(self, name, expression=None):
-        self.values[name] = expression  # an unknown name is created
-        note(f"{name}={expression}")
+        given = (
+            {name: expression}
+            if isinstance(name, str)
+            else dict(zip(name, expression, strict=True))
+        )
+        self.values |= given  # an unknown name is created
+        note(" ".join(f"{name}={text}" for name, text in given.items()))
         return True
 
     def millimetres(self, name):
@@ -42,6 +47,8 @@ class Post:
 
 
 class Hfss:
+    _has_said = False
+
     def __init__(
         self, project=None, design=None, solution_type=None, setup=None, version=None,
         non_graphical=False, new_desktop=False, close_on_exit=False, remove_lock=False,
@@ -51,6 +58,24 @@ class Hfss:
             raise RuntimeError("Project is locked.")
         if FAULT == "no start":
             raise TypeError("argument of type 'NoneType' is not iterable")
+        messages = self._messages = [f"[error] {DENIAL}"] if FAULT.startswith("denied") else []
+        self.odesktop = SimpleNamespace(
+            GetMessages=lambda project, design, level: messages,
+            ClearMessages=lambda project, design, level: messages.clear(),
+        )
+        self.project_name = None
+        self.load_project(project, design)
+
+    def close_project(self, name=None, save=True):
+        if FAULT == "will not close":
+            raise RuntimeError("Failed to execute gRPC AEDT command: CloseProject")
+        self.project_name = None
+        return True
+
+    def load_project(self, file_name, design=None, close_active=False, set_active=False):
+        if self.project_name:  # a project of this name is open
+            return False
+        project = file_name
         known = Path(project).exists() and design in (None, "Patch")  # else it makes an empty one
         self.project_name = Path(project).stem
         self.design_name = None if FAULT == "denied at start" else design or "Patch"
@@ -63,11 +88,9 @@ class Hfss:
             nominal_variation=lambda dependent_params=True: dict(self.variable_manager.values)
         )
         self.post = Post()
-        messages = [f"[error] {DENIAL}"] if FAULT.startswith("denied") else []
-        messages.append("[error] A library of materials was not found.")
-        self._messages = messages
-        self.odesktop = SimpleNamespace(GetMessages=lambda project, design, level: messages)
+        self._messages.append("[error] A library of materials was not found.")
         self._solved = None
+        return True
 
     def get_sweeps(self, name):
         return ["Sweep"]
@@ -75,10 +98,11 @@ class Hfss:
     def analyze(self, setup=None, cores=None):
         print(f"Design setup {setup} solved correctly")
         note(f"solved on {cores}")
-        self._messages += [SAYS] if SAYS else []
+        self._messages += [SAYS] if SAYS and not self._has_said else []
+        self._has_said = True
         if FAULT == "crash":
             raise RuntimeError("Failed to execute gRPC AEDT command: Analyze")
-        if setup in self.setup_names and not FAULT:
+        if setup in self.setup_names and FAULT in ("", "will not close"):
             self._solved = self.variable_manager.millimetres("length")
         return FAULT != "denied"  # True for an unknown setup, too
 
