@@ -131,7 +131,8 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
     }
     if search.header["searcher"] == SWEEP:
         context["sweep"] = [
-            (title, note, _images(figures)) for title, note, figures in sweep_plots.sections(search)
+            (title, note, _images(curves), _images(goals))
+            for title, note, curves, goals in sweep_plots.sections(search)
         ]
     if not best.evaluation.goals_met and findings.scored(search):
         offs = context["trade_offs"] = findings.trade_offs(search)

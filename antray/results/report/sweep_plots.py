@@ -63,8 +63,8 @@ def series(search: StoredSearch) -> list[Series]:
     return found
 
 
-def sections(search: StoredSearch) -> Iterator[tuple[str, str, list[Any]]]:
-    """A title, a note and the figures for each of the first swept variables."""
+def sections(search: StoredSearch) -> Iterator[tuple[str, str, list[Any], list[Any]]]:
+    """A title, a note, the curves and the goals for each of the first swept variables."""
     problem, swept = search.problem, series(search)
     for one in swept[:_MOST_VARIABLES]:
         spread = np.unique(np.linspace(0, len(one.entries) - 1, _MOST_CURVES).round().astype(int))
@@ -81,7 +81,7 @@ def sections(search: StoredSearch) -> Iterator[tuple[str, str, list[Any]]]:
             note += f", at {', '.join(problem.space.show(rest))}"
         if len(drawn.entries) < len(one.entries):
             note += f". The curves are those of {len(drawn.entries)} of them"
-        yield one.variable.label, f"{note}.", [*figures, *_trends(problem, one)]
+        yield one.variable.label, f"{note}.", figures, list(_trends(problem, one))
 
 
 def _place(variable: Variable, entry: Entry) -> Any:
@@ -101,7 +101,7 @@ def _response(search: StoredSearch, entry: Entry) -> Response:
 
 def _overlay(problem: Problem, measure: Measure, one: Series, responses: Sequence[Response]) -> Any:
     variable, values = one.variable, one.values
-    axes = new_axes(f"{measure.name} by {variable.name}", (5.2, 2.9))
+    axes = new_axes(f"{measure.name} by {variable.name}", (6.0, 3.2))
     axes.set_position((0.13, 0.16, 0.62, 0.73))
     unit, size = frequency_unit(max(response.frequency_hz[-1] for response in responses))
     distinct = list(dict.fromkeys(values))
@@ -155,7 +155,7 @@ def _draw_limits(
                 hertz = np.linspace(*(part.band or part.frequencies(shown)[[0, -1]]), 50)
                 marker = ("v" if goal.sign > 0 else "^") if hertz[0] == hertz[-1] else ""
                 axes.plot(
-                    hertz / size, goal.limits_at(hertz), "--", color="black", lw=1, marker=marker
+                    hertz / size, goal.limits_at(hertz), "--", color="black", lw=2, marker=marker
                 )
 
 
@@ -166,8 +166,10 @@ def _trends(problem: Problem, one: Series) -> Iterator[Any]:
         for i, objective in enumerate(problem.objectives)
     ]
     for i, goal in enumerate(problem.goals):
-        side = f"{goal.measure.unit} above the mask" if goal.mask else goal.measure.unit
-        panels.append((goal.label, side, [result.values[i] for result in results], goal.limit))
+        side = "above the mask" if goal.mask else goal.measure.unit
+        panels.append(
+            (goal.measure.label, side, [result.values[i] for result in results], goal.limit)
+        )
     places = [printable(value) for value in one.values] if variable.choices else one.values
     for title, unit, values, limit in panels[:_MOST_PANELS]:
         axes = new_axes(title)
