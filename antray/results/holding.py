@@ -19,16 +19,17 @@ def unheld(result: Mapping[str, Any]) -> list[str]:
     missed = result.get("missed_on_finer")
     if not missed or not result["goals_met"]:
         return []
+    more = " with a larger --budget" * (result["stop_reason"] == "budget")
     own = {goal["name"]: goal for goal in result["goals"]}
     return [
         f"The design does not hold: on finer segments it misses {len(missed)} of {len(own)} goals",
         *(
-            f"'{goal['goal']}' is missed by {-goal['margin']:.3g} {goal['unit']}".rstrip()
-            + f": {own[goal['name']]['value']:.4g} becomes {goal['value']:.4g}."
+            f"'{goal['goal']}' is missed by {-goal['margin']:.3g} "
+            f"({own[goal['name']]['value']:.4g} becomes {goal['value']:.4g})."
             for goal in missed
         ),
-        "Add the line 'check: auto' under 'simulator', and run the same command again. The search "
-        "then goes on until the design holds.",
+        f"Add the line 'check: auto' under 'simulator', and run the same command again{more}. The "
+        "search then goes on for a design that holds.",
     ]
 
 
