@@ -48,6 +48,8 @@ def mixed_term(name: str) -> tuple[tuple[str, int], tuple[str, int]] | None:
 
 def wave_ports(name: str) -> tuple[object, object] | None:
     """For any complex curve, where its wave leaves and enters: the same for a reflection."""
+    if name.startswith(FIELD) and ".highest1." in name:  # see Curve.field_names
+        return "space", "port"
     if name.startswith(MIXED):
         return mixed_term(name.removeprefix(MIXED))
     return s_ports(name.removeprefix(ACTIVE).removeprefix(ELEMENT))

@@ -27,9 +27,8 @@ class WorstDirection(Derivation):
         assert self.curve.sector
         return self.curve.sector.label
 
-    @property
-    def needs_phase(self) -> bool:
-        return False
+    def phases(self, available: Names) -> list[str]:
+        return []
 
     def requests(self) -> list[Curve]:
         return self._matched

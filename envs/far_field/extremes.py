@@ -50,7 +50,7 @@ def _top(
     best = -np.inf
     for halving in range(_HALVINGS if any(reach) else 1):
         near = [
-            np.linspace(*np.clip([at - r / 2**halving, at + r / 2**halving], axis[0], axis[-1]), 5)
+            np.linspace(max(at - r / 2**halving, axis[0]), min(at + r / 2**halving, axis[-1]), 5)
             if r
             else axis
             for axis, at, r in zip(axes, place, reach, strict=True)

@@ -247,7 +247,7 @@ class Pattern(ABC):
         # A lobe's top is close to a sample. A null, or a streak of linear polarisation, is not.
         is_lobe = sector.sign > 0 and part != "axial_ratio"
         values = with_tops(badness, axes[0], axes[1], 1.0 if is_lobe else math.inf)[0]
-        return sector.sign * np.array([values[a, b].max() for a in blocks[0] for b in blocks[1]])
+        return np.array([sector.sign * values[a, b].max() for a in blocks[0] for b in blocks[1]])
 
     @cached_property
     def _ahead(self) -> Array:

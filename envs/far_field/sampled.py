@@ -116,7 +116,7 @@ class SampledPattern(Pattern):
 
     def _step(self, per_lobe: int, coarsest: float, axes: int = 3) -> float:
         own = (self._phi if axes == 2 else self._theta).step
-        return 90 / math.ceil(90 / np.clip(own / 2, 0.01, coarsest) - 1e-6)
+        return 90 / math.ceil(90 / min(max(float(own) / 2, 0.01), coarsest) - 1e-6)
 
     def _peak(self, polarisation: str | None) -> tuple[float, Direction]:
         def level(theta: Array, phi: Array) -> Array:

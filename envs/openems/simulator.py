@@ -99,7 +99,7 @@ class OpenEMSSimulator(Simulator):
         matrix = signals.s_matrix(self._grid)
         _check_passive(np.abs(matrix).max(axis=(1, 2)), self._grid)
         curves = {s_name(i + 1, j + 1): matrix[:, i, j] for i, j in np.ndindex(matrix.shape[1:])}
-        patterns, radiated, warnings = {}, {}, []
+        patterns, radiated, warnings = {}, dict[str, Array](), []
         for port in ports:
             patterns[port], efficiency = self._radiation(signals, port, aim)
             own = [Curve("efficiency", port), *(c for c in wanted[port] if not c.ports)]

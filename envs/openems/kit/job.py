@@ -167,7 +167,7 @@ def _run(model: Model, job: Job, driven: int, folder: Path) -> dict[str, Any]:
 
 
 def _far_field(model: Model, box: Any, job: Job, driven: int, folder: Path) -> dict[str, Any]:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     # The transformation works in metres, but is handed the mirror planes in the model's unit.
     box.start = np.array(box.start, dtype=float) * model.unit
     if model.mirrored:

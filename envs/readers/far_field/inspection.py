@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from antray.core import Inspection
 from envs.far_field.pattern import gain_dbi
@@ -29,7 +30,12 @@ def inspect_pattern(path: Path, reader: Reader) -> Inspection:
         "phi": first.phi.tolist(),
         "peak_dbi": _peak(first),
     }
-    facts = {"kind": "far field", "format": found.format, "pattern": pattern, "curves": []}
+    facts: dict[str, Any] = {
+        "kind": "far field",
+        "format": found.format,
+        "pattern": pattern,
+        "curves": [],
+    }
     if frequency_hz and first.quantity != "field":
         peaks = [_peak(field) for field in fields]
         facts["curves"] = [{"name": first.quantity, "frequency_hz": frequency_hz, "values": peaks}]

@@ -150,6 +150,12 @@ def test_a_function_gives_fields(judge):
     assert values == pytest.approx(expected, abs=0.01)
 
 
+def test_a_realized_gain_needs_only_the_reflections_magnitude(judge):
+    model = returning('"theta": t, "phi": p, "gain": 3', '"s11": 0.5')
+    (value,) = judge(model, "response: realized_gain, theta: [0, 60], min: 0").values
+    assert value == pytest.approx(3 + 10 * np.log10(0.75))
+
+
 def test_a_function_gives_gain(judge):
     pattern = '"theta": t, "phi": p, "gain": 20 * np.log10(2 + np.sin(a) * np.cos(b - 0.03))'
     goals = ["response: gain, theta: 90, phi: [91, 179], max: 0", "response: front_to_back, min: 9"]
