@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from antray.api.bench import bench as bench
+    from antray.api.export import export as export
     from antray.api.licences import licences as licences
     from antray.api.new import new as new
     from antray.api.run import drive as drive
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from antray.errors import AntrayError as AntrayError
     from antray.errors import InputError as InputError
     from antray.results.compare import compare as compare
+    from antray.results.hypervolume import hypervolume as hypervolume
     from antray.results.report import report as report
     from antray.results.tracking.mirror import sync as sync
     from antray.results.tracking.ui import ui as ui
@@ -47,6 +49,8 @@ _HOMES = {
     "bench": "api.bench",
     "compare": "results.compare",
     "drive": "api.run",
+    "export": "api.export",
+    "hypervolume": "results.hypervolume",
     "inspect": "api.simulate",
     "licences": "api.licences",
     "load_study": "study",

@@ -26,6 +26,7 @@ from antray.core.space import rounded
 from antray.errors import AntrayError
 from antray.simulation.solver import Solver, ask_once
 from antray.store.export import goal_results
+from antray.store.front import objective_results
 from antray.study import Study
 from antray.study.load import StudyLike, load_study
 from antray.study.study import SIMULATOR_KEYS
@@ -82,6 +83,7 @@ def simulate(
         "goals_met": evaluation.goals_met,
         "goals": goal_results(study.goals, evaluation.values, evaluation.levels),
         "objective": evaluation.objective,
+        **objective_results(problem, evaluation),
         "seconds": outcome.seconds,
         "search_cost": search_cost(study, outcome.seconds / problem.cost(fidelity)),
         "warnings": warnings,

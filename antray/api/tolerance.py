@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from antray.api.same_model import same_model
 from antray.api.sample import simulate_sample
 from antray.core import Array, Design, Evaluation, InputError, Problem, Space
 from antray.engine.observer import Observer
@@ -20,14 +21,11 @@ from antray.estimation.yield_estimator import SampleEstimator
 from antray.places import existing
 from antray.results.report.page import require_best, write_report
 from antray.store.centred import TOLERANCE_FILE, write_centred
-from antray.store.changes import variable_changes
-from antray.store.edits import model_edits
 from antray.store.files import json_text
 from antray.store.published import publish
 from antray.store.stored import StoredSearch, open_search
 from antray.study import Study
-from antray.study.load import StudyLike, load_study
-from antray.study.model import identity
+from antray.study.load import StudyLike
 
 Method = Literal["surrogate", "simulation"]
 PAPER_SAMPLES = 200
@@ -79,7 +77,7 @@ def tolerance(
         raise InputError(f"a surrogate needs {least} or more samples here. Raise --samples.")
     frugal = max(2 * len(sizes), min(90, 6 * len(sizes)), 24)
     count = samples or (PAPER_SAMPLES if method == "simulation" else frugal)
-    source = (search, _same_model(search, study))
+    source = (search, same_model(search, study))
 
     scatter = Scatter(nominal.design, sizes, distribution or "uniform", seed)
     sample = simulate_sample(scatter, count, source, workers, observer, inline)
@@ -192,24 +190,3 @@ def _culprits(
         errors = dict(zip(names, estimator.errors.tolist(), strict=True))
         found["surrogate_check"] = {"agreement": estimator.agreement, "rms_error": errors}
     return found
-
-
-def _same_model(search: StoredSearch, given: StudyLike | None) -> Study:
-    """The study that simulates this search's designs."""
-    place = given or search.study_file
-    if place is None:
-        raise InputError("its study file is no longer there. Give it with --study.", search.folder)
-    study = load_study(place)
-    changes = variable_changes(search.problem, study.problem())
-    fidelity = search.standing.deciding
-    if model := study.simulators.get(fidelity):
-        changes += model_edits(search.header["model"][fidelity], identity(model)).harmful
-    else:
-        changes.append("the check is gone")
-    if changes:
-        raise InputError(
-            f"this is not the model that the search ran on: {'; '.join(changes[:8])}. "
-            "Undo the change, or give that study with --study.",
-            study.path,
-        )
-    return study

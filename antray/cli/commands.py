@@ -248,6 +248,18 @@ def report(folder: Folder, as_json: Json = False) -> None:
 
 
 @app.command()
+def export(
+    folder: Folder,
+    number: Annotated[int, Argument(help="The design, as in front.csv or designs.csv.")],
+    out: Annotated[Path | None, Option(help="Default: DIR/design-NUMBER.")] = None,
+    study: Annotated[str | None, Option(help="The study file, if it has moved.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write any design's values, curves and model, as best/ has them."""
+    _show("exported", antray.export(folder, number, out=out, study=study), as_json)
+
+
+@app.command()
 def compare(
     folders: Annotated[
         list[Path], Argument(metavar="DIR...", help="Searches, or folders of them.")

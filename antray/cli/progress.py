@@ -108,6 +108,9 @@ def _headline(status: Status) -> str:
 def _best(status: Status) -> str:
     assert status.search.best is not None
     number, objective = status.search.best.ticket.number, status.search.best.evaluation.objective
+    if front := status.search.front:
+        values = ", ".join(f"{value:.5g}" for value in status.search.best.evaluation.objectives)
+        return f"front of {len(front)}; knee: design {number}, objectives {values}"
     return f"best: design {number}" + ("" if objective is None else f", objective {objective:.6g}")
 
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from antray.cli.front_view import exported as exported
+from antray.cli.front_view import front
 from antray.cli.terminal import Terminal, cell
 from antray.core.units import format_band, format_duration, format_score
 from antray.core.variable import shown
@@ -29,10 +31,11 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
         terminal.say("", f"{lines[0]}.", *(f"  {line}" for line in lines[1:]))
     only = ", but only on the deck's own segments" * bool(lines)
     terminal.say("", f"{verdict} after {result['simulations']} simulations{only}; {ending}.")
+    place = relative(folder, Path.cwd()) if Path.cwd() in folder.parents else folder
+    front(terminal, result, place)
     for line in assurances(result):
         terminal.say(line)
     _judgement(terminal, result)
-    place = relative(folder, Path.cwd()) if Path.cwd() in folder.parents else folder
     terminal.say("")
     if result["design"]:
         terminal.say(f"Design:    {place / 'result.json'} (its model and curves: {place / BEST})")
@@ -91,6 +94,7 @@ def bench_line(terminal: Terminal, line: Result) -> None:
     objective += f", {line['checks']} on the check model" if line.get("checks") else ""
     objective += f", yield {line['yield']['estimate']:.0%}" if line.get("yield") else ""
     objective += ", with a noisy solver" if line.get("noise") else ""
+    objective += f", a front of {len(line['front'])}" if line.get("front") else ""
     ending = line.get("error") or f"{verdict} after {line['simulations']} simulations{objective}"
     terminal.say(f"{line['study']} {line['searcher']}{options} seed {line['seed']}: {ending}")
 
@@ -105,11 +109,13 @@ def comparison(terminal: Terminal, rows: Sequence[Result]) -> None:
         "objective": "objective",
         "thinking (s)": "think_seconds",
     }
+    if any("hypervolume" in row for row in rows):
+        figures["hypervolume"] = "hypervolume"
     terminal.table(
         ["study", "searcher", "goals met", *figures],
         (
             [row["study"], row["searcher"], f"{row['goals_met']}/{row['searches']}"]
-            + [row[key] for key in figures.values()]
+            + [row.get(key) for key in figures.values()]
             for row in rows
         ),
     )
@@ -195,6 +201,9 @@ def _judgement(terminal: Terminal, result: Result) -> None:
         terminal.table(["goal", "worst value", "margin", ""], rows)
     if result["objective"] is not None:
         terminal.say(f"  objective: {result['objective']:.6g}")
+    if result.get("objectives"):
+        for label, value in zip(result["objective_labels"], result["objectives"], strict=True):
+            terminal.say(f"  {label}: {value:.6g}")
     if result["design"]:
         digits = result.get("digits", EXACT)
         terminal.say(f"  design: {_design(result['design'], result['units'], digits)}")

@@ -100,7 +100,7 @@ def _check_folder(plan: Plan) -> None:
         if any(out.is_relative_to((simulator.setup.folder / part).resolve()) for part in parts):
             raise InputError("this folder is part of the model. Give another --out.", plan.out)
     if not any(out.glob("journal*.jsonl")):
-        for name in ("result.json", "designs.csv", "report.html", "best"):
+        for name in ("result.json", "designs.csv", "front.csv", "report.html", "best"):
             if (out / name).exists():
                 problem = "a search here would overwrite this. Move it, or give another --out."
                 raise InputError(problem, plan.out / name)

@@ -16,6 +16,7 @@ from antray.core import InputError
 from antray.core.statistics import quantile
 from antray.engine.plan import PathLike, one_or_many
 from antray.results.findings import best_so_far, method_label
+from antray.results.hypervolume import hypervolume
 from antray.store.changes import problem_changes
 from antray.store.edits import model_edits
 from antray.store.files import write_atomically
@@ -33,6 +34,7 @@ class _Trace:
     cost: float
     think_seconds: float
     steps: list[tuple[float, float, float | None]]  #: cost, violation, objective of each new best
+    volume: float | None = None  #: of its front, if it sought one
 
     @property
     def cost_to_goals(self) -> float:
@@ -51,12 +53,18 @@ def compare(
         raise InputError(f"give the plot one of the endings {', '.join(_FORMATS)}.", plot)
     studies: dict[str, StoredSearch] = {}
     groups: dict[str, dict[str, list[_Trace]]] = {}
+    references: dict[str, list[float] | None] = {}
     for folder in _search_folders(one_or_many(folders)):
         search = open_search(folder)
-        methods = groups.setdefault(_study_label(search, studies), {})
+        methods = groups.setdefault(label := _study_label(search, studies), {})
         steps = [(cost, e.violation, e.objective) for _, cost, e in best_so_far(search)]
         thinking = sum(entry.ticket.think_seconds for entry in search.simulated)
-        methods.setdefault(method_label(search), []).append(_Trace(search.cost, thinking, steps))
+        volume = None
+        if search.problem.seeks_front:  # all of a study's searches count from the same corner
+            found = hypervolume(search, references.get(label))
+            references[label], volume = found["reference"], [0.0, *found["hypervolume"]][-1]
+        trace = _Trace(search.cost, thinking, steps, volume)
+        methods.setdefault(method_label(search), []).append(trace)
     objectives = {name: search.problem.objective for name, search in studies.items()}
     signs = {name: aim.sign if aim else None for name, aim in objectives.items()}
     if plot is not None:
@@ -105,6 +113,8 @@ def _statistics(traces: list[_Trace], sign: int | None) -> dict[str, Any]:
         and sign * quantile([_at(trace, math.inf, sign) for trace in traces], 0.5),
         "think_seconds": quantile([trace.think_seconds for trace in traces], 0.5),
     }
+    if volumes := [trace.volume for trace in traces if trace.volume is not None]:
+        figures["hypervolume"] = quantile(volumes, 0.5)
     counts = Counter(map(math.isfinite, costs))
     finite = {k: v if v is not None and math.isfinite(v) else None for k, v in figures.items()}
     return {"searches": len(traces), "goals_met": counts[True], **finite}

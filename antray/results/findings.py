@@ -122,6 +122,8 @@ def predictions(search: StoredSearch, entry: Entry) -> dict[str, tuple[float, fl
     pairs = dict(zip(names, zip(record.predicted or (), result.values, strict=False), strict=False))
     if record.predicted_objective is not None and result.objective is not None:
         pairs["objective"] = (record.predicted_objective, result.objective)
+    several = zip(record.predicted_objectives or (), result.objectives, strict=False)
+    pairs |= {f"objectives.{n}": pair for n, pair in enumerate(several, 1)}
     return {name: pair for name, pair in pairs.items() if math.isfinite(pair[0])}
 
 

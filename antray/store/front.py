@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from antray.core import Evaluation, Problem
 from antray.store.files import csv_text
@@ -36,6 +39,20 @@ def front_results(search: StoredSearch) -> dict[str, Any]:
     ]
     best = search.best and search.best.evaluation
     return objective_results(search.problem, best) | {"front": front}
+
+
+def excerpt(result: Mapping[str, Any], most: int) -> list[dict[str, Any]]:
+    """Up to ``most`` members of a result's front: the knee, the ends, and others evenly between."""
+    members: list[dict[str, Any]] = result["front"]
+    values = np.array([member["objectives"] for member in members])
+    values /= np.where(np.ptp(values, axis=0) > 0, np.ptp(values, axis=0), 1)
+    chosen = {next(i for i, m in enumerate(members) if m["design"] == result["design"])}
+    chosen |= {*values.argmin(axis=0).tolist(), *values.argmax(axis=0).tolist()}
+    while len(chosen) < min(most, len(members)):
+        gaps = np.linalg.norm(values[:, None] - values[list(chosen)], axis=-1).min(axis=1)
+        gaps[list(chosen)] = -1
+        chosen.add(int(gaps.argmax()))
+    return [members[index] for index in sorted(chosen)]
 
 
 def write_front(search: StoredSearch) -> None:

@@ -57,6 +57,7 @@ class StudyTrainable(tune.Trainable):
             MERIT: _merit(result) if decides else math.inf,
             "violation": result.violation,
             "objective": result.objective,
+            "objectives": {str(n): value for n, value in enumerate(result.objectives, 1)},
             "goals_met": result.goals_met and decides,
             "goal": {goal.name: value for goal, value in goals},
             "error": result.error,
@@ -90,7 +91,8 @@ def trainable(study: StudyLike) -> Any:
     """A trainable that simulates the study's designs, with the study's resources.
 
     It reports ``merit`` (smaller is better), ``violation``, ``objective``, ``goals_met``,
-    ``goal/NAME`` and ``error``. The journal, MLflow and licence seats come with an antray searcher.
+    ``objectives/1`` and so on, ``goal/NAME`` and ``error``. The journal, MLflow and licence seats
+    come with an antray searcher.
     """
     loaded = load_study(study)
 

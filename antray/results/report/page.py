@@ -16,6 +16,7 @@ from antray.places import existing
 from antray.results import findings, holding
 from antray.store.centred import stored_tolerance
 from antray.store.export import BEST, goal_results, summary, write_best, write_tables
+from antray.store.front import excerpt, front_results
 from antray.store.published import publish
 from antray.store.stored import SWEEP, Entry, StoredSearch, open_search
 
@@ -32,6 +33,7 @@ STOP_REASONS = {
     "unfinished": "it is still running, or was cut off",
 }
 _MOST_FAILURES = 20
+_MOST_FRONT = 15
 
 
 def report(folder: str | os.PathLike[str]) -> Path:
@@ -104,7 +106,7 @@ def _search_context(search: StoredSearch) -> dict[str, Any]:
 
 
 def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
-    from antray.results.report import antenna_plots, search_plots, sweep_plots
+    from antray.results.report import antenna_plots, front_plots, search_plots, sweep_plots
 
     problem, response = search.problem, search.outcome(best).response
     assert response is not None
@@ -129,6 +131,10 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
             ]
         ),
     }
+    if search.front:
+        facts, figures = front_plots.section(search)
+        shown = excerpt({"design": best.evaluation.design, **front_results(search)}, _MOST_FRONT)
+        context["front"] = facts | {"images": _images(figures), "shown": shown}
     if search.header["searcher"] == SWEEP:
         context["sweep"] = [
             (title, note, _images(curves), _images(goals))

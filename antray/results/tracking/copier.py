@@ -88,7 +88,7 @@ class Copier:
         if verdict := entries.verdict_metrics(search):
             self._correct(self._client.get_run(self.run_id), verdict, len(search.simulated))
         self._client.log_dict(self.run_id, search.header["study"], "study.json")
-        for name in ("result.json", "designs.csv", "report.html"):
+        for name in ("result.json", "designs.csv", "front.csv", "report.html"):
             if (file := present(folder / name)).is_file():
                 self._client.log_artifact(self.run_id, str(file))
         for file in filter(Path.is_file, folder.glob(f"{BEST}/[!.]*")):

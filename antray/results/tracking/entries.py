@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from antray.core import Evaluation
 from antray.results.findings import predictions
+from antray.results.hypervolume import Growth
 from antray.store.assurance import assurance
 from antray.store.stored import Entry, StoredSearch
 
@@ -22,6 +23,7 @@ def search_parameters(search: StoredSearch) -> dict[str, Any]:
         "searcher": header["searcher"],
         "seed": header["seed"],
         "objective": problem.objective.label if problem.objective else "",
+        **_each_objective(search, [objective.label for objective in problem.objectives]),
         **{f"searcher/{name}": value for name, value in header["settings"].items()},
         **{f"simulator/{name}": value for name, value in model.items()},
         **{
@@ -45,6 +47,7 @@ def search_metrics(search: StoredSearch) -> Iterator[dict[str, float]]:
     best = min(candidates, key=lambda evaluation: evaluation.rank, default=None)
     cost = seat_hours = 0.0
     stages: dict[str, int] = {}
+    growth = Growth(search)
     for count, entry in enumerate(search.simulated, 1):  # the list grows meanwhile
         result, usage = entry.evaluation, entry.usage
         if search.leads(entry, best):
@@ -58,8 +61,10 @@ def search_metrics(search: StoredSearch) -> Iterator[dict[str, float]]:
             "solver_seconds": entry.outcome.seconds,
             "in_flight": usage.get("in_flight", 1),
         }
-        if best:
-            metrics |= {f"best/{name}": value for name, value in _scores(search, best).items()}
+        if search.problem.seeks_front:
+            metrics |= _front_metrics(search, growth, entry)
+        if shown := (knee.evaluation if (knee := growth.knee) else best):
+            metrics |= {f"best/{name}": value for name, value in _scores(search, shown).items()}
         if usage.get("seat_seconds") or usage.get("denials"):
             seat_hours += sum(usage["seat_seconds"].values()) / 3600
             metrics |= {
@@ -87,6 +92,7 @@ def verdict_metrics(search: StoredSearch) -> dict[str, float]:
 def surrogate_table(search: StoredSearch) -> dict[str, list[Any]]:
     """One row for each proposal's surrogates, in the form of an MLflow table."""
     names = [*(goal.name for goal in search.problem.goals), "objective"]
+    names += [name.replace("/", ".") for name in _each_objective(search, search.problem.objectives)]
     columns = [
         "design",
         "stage",
@@ -121,7 +127,20 @@ def _scores(search: StoredSearch, result: Evaluation) -> dict[str, float]:
     goals = zip(search.problem.goals, result.values, strict=True)
     scores = {"violation": result.violation, "goals_met": float(result.goals_met)}
     objective = {} if result.objective is None else {"objective": result.objective}
+    objective |= _each_objective(search, result.objectives)
     return scores | objective | {f"goal/{goal.name}": value for goal, value in goals}
+
+
+def _each_objective(search: StoredSearch, values: Sequence[Any]) -> dict[str, Any]:
+    """``objectives/1`` and so on, if there are several."""
+    several = values if search.problem.seeks_front else ()
+    return {f"objectives/{number}": value for number, value in enumerate(several, 1)}
+
+
+def _front_metrics(search: StoredSearch, growth: Growth, entry: Entry) -> dict[str, float]:
+    metrics = {"hypervolume": growth.advance(entry), "front/designs": len(growth.front)}
+    corner = () if growth.corner is None else search.problem.signed(growth.corner)
+    return metrics | {f"front/reference/{n}": value for n, value in enumerate(corner, 1)}
 
 
 def _surrogate_metrics(search: StoredSearch, entry: Entry) -> dict[str, float]:

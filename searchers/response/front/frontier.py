@@ -22,7 +22,7 @@ class Frontier:
         met = np.flatnonzero(archive.violation() == 0)
         self.rows = np.array(joined([], met, lambda row: signed[row].tolist()))
         ends, self._origin = signed[self.rows].max(axis=0), signed[self.rows].min(axis=0)
-        spread = np.ptp(np.percentile(signed[archive.eligible], [10, 90], axis=0), axis=0)
+        spread = np.ptp(np.percentile(signed[archive.eligible], [20, 80], axis=0), axis=0)
         scale = np.maximum(ends - self._origin, spread)
         self._scale = np.where(scale > 0, scale, np.abs(ends) + (ends == 0))
         self.values = self.scaled(signed)
