@@ -38,6 +38,8 @@ def find_reflection(script: Script) -> Reflection | None:
     """The script's S11, if it has a usual name or comes from an openEMS port."""
     for statement, value, kind in _candidates(script):
         holders = list(script.around(statement))
+        if getattr(holders[0], "lineno", 0) == statement.lineno:  # no line fits in there
+            continue
         loops = [node for node in holders if isinstance(node, ast.For | ast.While)]
         if frequency := _frequency(script, statement, loops):
             function = script.function(statement)
@@ -51,7 +53,7 @@ def sweep_ends(script: Script) -> tuple[float, float] | None:
     for node in _sweeps(script).values():
         factor = 1.0
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
-            node, factor = node.left, script.number(node.right) or 0
+            factor, node = script.number(node.right) or 0, node.left
         if isinstance(node, ast.Call) and called(node) in ("array", "list") and node.args:
             node = node.args[0]
         items = getattr(node, "elts", [])
@@ -82,7 +84,8 @@ def design_frequency(script: Script) -> float | None:
     named = [n for n in script.values if _TARGET.fullmatch(n) and not _NO_TARGET.search(n)]
     named.sort(key=lambda name: not re.search("(?i)target|design|res", name))
     inside = (script.values[name] * unit for name in named for unit in (1, 1e6, 1e9))
-    return next((hertz for hertz in inside if low < hertz < high), (low + high) / 2)
+    found = next((hertz for hertz in inside if low < hertz < high), (low + high) / 2)
+    return float(f"{found:.4g}")
 
 
 def reference_impedance(script: Script) -> float:

@@ -92,7 +92,8 @@ class Script:
                     if isinstance(key, ast.Constant) and str(key.value).isidentifier():
                         yield Binding(str(key.value), value)
             case ast.FunctionDef(args=given):
-                for argument, value in zip(given.args[::-1], given.defaults[::-1], strict=False):
+                optional = given.args[len(given.args) - len(given.defaults) :]
+                for argument, value in zip(optional, given.defaults, strict=False):
                     yield Binding(argument.arg, value, True)
             case ast.Call():
                 yield from self._passed(node)

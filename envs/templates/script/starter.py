@@ -140,7 +140,7 @@ def _own_folder(script: Script) -> Iterator[Change]:
     run = next(call for call in script.calls if called(call) == "Run")
     for given in [*run.args[:1], *(k.value for k in run.keywords if k.arg == "sim_path")]:
         names = names_in(given) - {"str"}
-        places = [b.value for b in script.bindings if {b.name} == names]
+        places: list[ast.AST] = [b.value for b in script.bindings if {b.name} == names]
         for place in places or [n for n in script.nodes if ast.dump(n) == ast.dump(given)]:
             is_path = re.match(r"\(?(pathlib\.)?Path\b", ast.unparse(place))
             folder = 'antray_folder / "openems"'
