@@ -7,6 +7,7 @@ frequency and output space mapping (Bandler et al., IEEE Trans. MTT 52, 2004).
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ from antray.estimation.warps import Amplitude
 _STRETCHES = np.exp(np.linspace(-0.1, 0.1, 801))
 _FITTED_PAIRS, _FITTED_FREQUENCIES = 3, 200
 _AGEING = 0.3
+_TREND_PAIRS = (3, 12)  # the fewest that show a trend, and the most that are used
+_TRENDS, _MESH_NOISES = (100.0, 3000.0), (1e-4, 0.1)  # variances, against the smooth part's
 _WORTH_STRETCHING = 0.5  # the share of the squared difference that a stretch may leave
 
 
@@ -53,7 +56,7 @@ class Forecast:
         weights = _AGEING**ages / (((self._points - point) ** 2).sum(axis=1) + 1e-20)
         curves = {}
         for name, mask in self._layout.masks.items():
-            values = self._curves[name](coarse, weights / weights.sum())
+            values = self._curves[name](point, coarse, weights / weights.sum())
             curves[name] = np.full(len(mask), np.nan, values.dtype)
             curves[name][mask] = values
         return Response(self._layout.frequency_hz, curves)
@@ -69,10 +72,14 @@ class _CurveMap:
         self._warp = Amplitude(fine, sign) if sign else None
         fine, coarse = self._scaled(fine), [self._sweep(pair.coarse) for pair in pairs]
         self.stretch = self._fit(coarse[-_FITTED_PAIRS:], fine[-_FITTED_PAIRS:])
-        self._gaps = fine - np.array([sweep(self._hertz, self.stretch) for sweep in coarse])
+        gaps = fine - np.array([sweep(self._hertz, self.stretch) for sweep in coarse])
+        points = np.array([pair.point for pair in pairs])
+        self._slopes = _trend(points[-_TREND_PAIRS[1] :], gaps[-_TREND_PAIRS[1] :])
+        self._gaps = gaps - points @ self._slopes
 
-    def __call__(self, coarse: Response, weights: Array) -> Array:
-        values = self._sweep(coarse)(self._hertz, self.stretch) + weights @ self._gaps
+    def __call__(self, point: Array, coarse: Response, weights: Array) -> Array:
+        gap = point @ self._slopes + weights @ self._gaps
+        values = self._sweep(coarse)(self._hertz, self.stretch) + gap
         return self._warp.inverse(values, self._warp.options) if self._warp else values
 
     def _scaled(self, values: Array) -> Array:
@@ -93,6 +100,36 @@ class _CurveMap:
         errors[~coarse[-1].reaches(hertz, stretches)] = np.inf
         unstretched, best = errors[len(errors) // 2], int(errors.argmin())
         return float(_STRETCHES[best]) if errors[best] < _WORTH_STRETCHING * unstretched else 1.0
+
+
+def _trend(points: Array, gaps: Array) -> Array:
+    """``(d, K)``: how the difference grows with each variable, as far as the pairs show it.
+
+    A model's error mostly hangs on one dimension, such as that of its feed. So this averages, by
+    their likelihood, Gaussian processes with a linear term in one variable or in none.
+    """
+    count, dimension = points.shape
+    slopes = np.zeros((dimension, gaps.shape[1]), gaps.dtype)
+    points, gaps = points - points.mean(axis=0), gaps - gaps.mean(axis=0)
+    if count < _TREND_PAIRS[0] or not gaps.any():
+        return slopes
+    smooth = 1e4 + np.exp(-(np.linalg.norm(points[:, None] - points, axis=2) ** 1.5))
+    models = [(0, 0.0, 1.0)]
+    models += [
+        (j, size, 1 / dimension / len(_TRENDS)) for j in range(dimension) for size in _TRENDS
+    ]
+    fits = []
+    for (j, size, prior), noise in itertools.product(models, _MESH_NOISES):
+        covariance = smooth + size * np.outer(points[:, j], points[:, j]) + noise * np.eye(count)
+        weights = np.linalg.solve(covariance, gaps)
+        energy = np.vdot(gaps, weights).real  # a curve counts as two numbers
+        score = np.log(prior) - (count - 1) * np.log(energy) - np.linalg.slogdet(covariance)[1]
+        fits.append((score, j, size * points[:, j] @ weights))
+    scores = np.array([score for score, *_ in fits])
+    shares = np.exp(scores - scores.max())
+    for share, (_, j, slope) in zip(shares / shares.sum(), fits, strict=True):
+        slopes[j] += share * slope
+    return slopes
 
 
 class _Interpolant:
