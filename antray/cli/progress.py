@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from antray.cli.terminal import Terminal, plain
-from antray.core.units import format_duration
+from antray.core.units import format_duration, format_score
 from antray.engine.observer import Observer, Status
 from antray.store.export import goal_results
 
@@ -66,9 +66,13 @@ class Display(Observer):
             values = search.problem.space.show(best.design, 5)
             more = " ..." * (len(values) > _MOST_VARIABLES)
             table = Table(box=None, show_header=False, padding=(0, 1))
-            for goal in goal_results(search.problem.goals, best.values):
+            for goal in goal_results(search.problem.goals, best.values, best.levels):
                 verdict = Text(_verdict(goal), "green" if goal["met"] else "red")
-                table.add_row(Text(plain(goal["goal"])), Text(f"{goal['value']:.4g}"), verdict)
+                table.add_row(
+                    Text(plain(goal["goal"])),
+                    Text(format_score(goal["value"], goal["unit"], ".4g")),
+                    verdict,
+                )
             design = Text(plain(", ".join(values[:_MOST_VARIABLES])) + more, "dim")
             parts += [Text(_best(status)), design, table]
         self._live.update(Group(*parts))
@@ -115,4 +119,5 @@ def _best(status: Status) -> str:
 
 
 def _verdict(goal: dict[str, Any]) -> str:
-    return f"{'met' if goal['met'] else 'missed'} by {abs(goal['margin']):.3g}"
+    margin = format_score(abs(goal["margin"]), goal["unit"], ".3g")
+    return f"{'met' if goal['met'] else 'missed'} by {margin}"

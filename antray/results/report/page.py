@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 
 from antray.core import InputError
-from antray.core.units import format_duration
+from antray.core.units import format_duration, format_score, format_value
 from antray.places import existing
 from antray.results import findings, holding
 from antray.store.centred import stored_tolerance
@@ -74,6 +74,8 @@ def write_report(search: StoredSearch) -> Path:
     )
     environment.filters["number"] = lambda value, digits=4: f"{value:.{digits}g}"
     environment.filters["duration"] = format_duration
+    environment.filters["in_unit"] = format_value
+    environment.filters["score"] = format_score
     return publish(search.folder / REPORT, environment.get_template(REPORT).render(context))
 
 
@@ -122,7 +124,11 @@ def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
         },
         "bounds": findings.bounds_reached(search, best.evaluation),
         "influence": findings.influence(search, best.evaluation),
-        "curves": _images(antenna_plots.curves(problem, response, best.evaluation.values)),
+        "curves": _images(
+            antenna_plots.curves(
+                problem, problem.completed(best.evaluation.design, response), best.evaluation.values
+            )
+        ),
         "pictures": _images(
             [
                 *antenna_plots.smith_chart(response, search.impedance),

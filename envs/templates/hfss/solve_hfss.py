@@ -30,6 +30,9 @@ def parse_arguments() -> argparse.Namespace:
         parser.add_argument(f"--{name}", help="needed if there is more than one")
     parser.add_argument("--version", help="such as 2025.2; the newest installed by default")
     parser.add_argument("--cores", type=int, default=1)
+    parser.add_argument(
+        "--port-impedance", action="store_true", help="export against the ports' own, not 50 ohm"
+    )
     parser.add_argument("--sphere", help="a far-field setup, to write the realized gain")
     parser.add_argument("--theta", type=float, default=0, help="the gain's direction in degrees")
     parser.add_argument("--phi", type=float, default=0)
@@ -119,9 +122,10 @@ def solve(app: Any, arguments: argparse.Namespace) -> None:
         sys.exit(f"HFSS could not solve '{setup}'.")
     result = Path(f"result.s{len(app.excitation_names)}p").resolve()
     # By default the data refers to port impedances that the file does not state.
-    app.export_touchstone(
-        setup=setup, sweep=sweep, output_file=str(result), renormalization=True, impedance=50
-    )
+    reference: dict[str, Any] = {"renormalization": True, "impedance": 50}
+    if arguments.port_impedance:
+        reference = {"renormalization": False, "gamma_impedance_comments": True}
+    app.export_touchstone(setup=setup, sweep=sweep, output_file=str(result), **reference)
     check_messages(app, earlier)
     if not result.is_file():
         sys.exit(f"HFSS has no solution for '{setup} : {sweep}'.")

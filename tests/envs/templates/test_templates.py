@@ -220,6 +220,14 @@ def test_a_missing_solver_is_told_from_a_failed_design(bench, solver):
     assert subprocess.run(command, cwd=bench.folder, env=bare, check=False).returncode == 127
 
 
+def test_hfss_exports_against_the_ports_own_impedance_if_asked(bench):
+    own = ("  kind: command\n", "  kind: command\n  impedance: port\n")
+    curves = bench.simulate("hfss", with_options("--port-impedance"), own).curves
+    ohms = 2 * DESIGN["length"]
+    assert curves["s11"] == pytest.approx((ohms - 43) / (ohms + 43))
+    assert curves["input_resistance"] == pytest.approx(ohms)
+
+
 def test_hfss_gives_gain_and_ignores_a_stale_lock(bench):
     (bench.folder / "antenna.aedt.lock").touch()
     response = bench.simulate(

@@ -113,7 +113,9 @@ class Hfss:
         if self._solved and renormalization:
             write_network(output_file, self._solved, impedance or 50)
         elif self._solved:
-            write_network(output_file, self._solved, 43, "!Data is not renormalized\n# GHZ S MA")
+            stated = "! Port Impedance 43 0\n" * 3 * gamma_impedance_comments
+            header = f"!Data is not renormalized\n{stated}# GHZ S MA"
+            write_network(output_file, self._solved, 43, header)
         return output_file
 
     def export_element_pattern(
