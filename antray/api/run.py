@@ -47,7 +47,8 @@ def run(
     study, observer = load_study(study), observer or Observer()
     folder = output_folder(study.name if out is None else out, observer)
     found = tuple(existing(source) for source in one_or_many(reuse))
-    plan = Plan(study, folder, searcher, options or {}, seed, budget, found, same_model=same_model)
+    choices = (searcher, options or {}, seed, budget, found)
+    plan = Plan(study, folder, *choices, same_model=same_model, perseveres=True)
     return summary(carry_out(Search, plan, observer, workers, inline))
 
 
@@ -96,7 +97,9 @@ def drive(
     With ``duration``, designs are solved one by one, but their results come in the order that
     ``workers`` would give if each simulation took ``duration()``.
     """
-    plan = Plan(load_study(study), resolved(out), searcher, options or {}, seed, budget)
+    plan = Plan(
+        load_study(study), resolved(out), searcher, options or {}, seed, budget, perseveres=True
+    )
     with Search(plan, observer) as search:
         search.record({"type": "run", "budget": search.budget, "workers": workers})
         run_inline(Dispatcher(search), workers, duration)

@@ -13,10 +13,12 @@ from antray.cli.terminal import Terminal, cell
 from antray.core.units import format_band, format_duration, format_score
 from antray.core.variable import shown
 from antray.places import relative
+from antray.results.advice import bounds_text, failure_lines, stall_advice
 from antray.results.holding import assurances, unheld
 from antray.results.report.page import REPORT, STOP_REASONS
 from antray.store.digits import EXACT
 from antray.store.export import BEST
+from antray.store.reach import reach_sentences
 
 Result = Mapping[str, Any]
 _MOST_CURVES = 40
@@ -36,6 +38,7 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     for line in assurances(result):
         terminal.say(line)
     _judgement(terminal, result)
+    _obstacles(terminal, result)
     terminal.say("")
     if result["design"]:
         terminal.say(f"Design:    {place / 'result.json'} (its model and curves: {place / BEST})")
@@ -44,7 +47,9 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     terminal.say(f"MLflow UI: antray ui {shlex.quote(str(place))}")
     if result["stop_reason"] == "interrupted":
         terminal.say("The same command carries on from here.")
-    elif result["stop_reason"] == "budget" and not result["goals_met"]:
+    elif result["stop_reason"] == "stalled":
+        terminal.say("To search on all the same, repeat `antray run`, or raise 'patience'.")
+    elif result["stop_reason"] == "budget" and not (result["goals_met"] or stall_advice(result)):
         terminal.say("The same command with a larger --budget carries on from here.")
 
 
@@ -208,6 +213,16 @@ def _judgement(terminal: Terminal, result: Result) -> None:
         digits = result.get("digits", EXACT)
         terminal.say(f"  design: {_design(result['design'], result['units'], digits)}")
     _warnings(terminal, result)
+
+
+def _obstacles(terminal: Terminal, result: Result) -> None:
+    lines = failure_lines(result)
+    if result["at_bound"]:
+        lines.append(f"The best design has {bounds_text(result['at_bound'])}.")
+    if reachable := reach_sentences(result["reach"]):
+        lines += ["What is within reach:", *(f"  {line}" for line in reachable)]
+    if lines := lines + stall_advice(result):
+        terminal.say("", *lines)
 
 
 def _warnings(terminal: Terminal, result: Result) -> None:

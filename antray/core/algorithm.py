@@ -127,6 +127,11 @@ class Algorithm(ABC):
         """The simulations that the budget still has room for."""
         return self.budget - self.history.spent
 
+    @property
+    def planned_simulations(self) -> int:
+        """How many it means to spend on samples first. ``patience: auto`` sits those out."""
+        return 0
+
     @abstractmethod
     def propose(self) -> Proposal | None:
         """A new design within the rules; None to wait for a pending one; or ``SearchExhausted``."""

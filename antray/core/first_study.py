@@ -8,7 +8,7 @@ import re
 
 SPREAD = 0.1  #: a range reaches this share of the model's value to either side
 ENDING = (
-    "# patience: auto    # stops a search that has stalled, and says what can be reached",
+    "patience: auto    # stops a search that has stalled, and says what can be reached",
     "budget: 300",
 )
 _YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
+from pathlib import Path
 
 import filelock
 
@@ -18,6 +19,8 @@ from antray.store.stored import StoredSearch
 from antray.study import Study
 
 WORK = "work"
+_LOCK = ".lock"
+_GLANCE_SECONDS = 0.5  # outlasts another process's ``is_running``
 
 
 def lock_folder(plan: Plan) -> filelock.BaseFileLock:
@@ -25,7 +28,7 @@ def lock_folder(plan: Plan) -> filelock.BaseFileLock:
     _check_folder(plan)
     if not plan.out.exists():  # refuse bad input before a folder is made for it
         plan.algorithm(plan.study.problem(), {})
-    lock = filelock.FileLock(plan.out / ".lock", blocking=False)
+    lock = filelock.FileLock(plan.out / _LOCK, timeout=_GLANCE_SECONDS)
     try:
         plan.out.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -38,6 +41,17 @@ def lock_folder(plan: Plan) -> filelock.BaseFileLock:
         problem = f"cannot be used as a folder: {error.strerror}. Give another --out."
         raise InputError(problem, plan.out) from None
     return lock
+
+
+def is_running(folder: Path) -> bool:
+    """Whether a process holds the search in this folder right now."""
+    try:
+        if (folder / _LOCK).exists():
+            with filelock.FileLock(folder / _LOCK, blocking=False):
+                pass
+    except OSError as error:  # any other: the folder is read-only
+        return isinstance(error, filelock.Timeout)
+    return False
 
 
 def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
@@ -69,7 +83,7 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
             rest += edit["accepted"]
         if model or rest:
             vouchable = bool(model) and edits["high"].can_vouch and not variables
-            _refuse_if_paid_for(stored, model + rest, not model, vouchable)
+            _refuse_if_paid_for(stored, plan, model + rest, not model, vouchable)
             offers = [offer.in_memory() for offer in offers]
             offers += _set_aside(stored, plan, header, (model + rest)[0], notice)
             stored, journalled_steps = StoredSearch(plan.out), {}
@@ -150,9 +164,9 @@ def _is_paid_for(old: StoredSearch) -> bool:
 
 
 def _refuse_if_paid_for(
-    old: StoredSearch, changed: list[str], reusable: bool, vouchable: bool
+    old: StoredSearch, plan: Plan, changed: list[str], reusable: bool, vouchable: bool
 ) -> None:
-    if _is_paid_for(old):
+    if plan.must_resume or _is_paid_for(old):
         unless = " (add --same-model if the edit changes no result)" * vouchable
         reuse = f" with `--from {old.folder}` to reuse its simulations" if reusable else ""
         raise InputError(

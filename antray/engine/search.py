@@ -15,16 +15,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from antray.core import Algorithm, Proposal, SearchExhausted
+from antray.core import Algorithm, Design, Proposal, SearchExhausted
 from antray.core.threads import one_thread
 from antray.engine.health import FailureWatch, model_changed, watch_model
 from antray.engine.holder import Holder
 from antray.engine.observer import Observer
 from antray.engine.opening import WORK, lock_folder, open_journal
+from antray.engine.patience import STALLED, Patience
 from antray.engine.plan import Plan
 from antray.errors import AntrayError
 from antray.simulation.failures import DISK_ERRORS
 from antray.simulation.solver import Outcome
+from antray.store import added
 from antray.store.files import write_atomically
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
@@ -69,8 +71,7 @@ class Search:
     @property
     def stop_reason(self) -> str | None:
         """Why nothing more should be launched; None while the search goes on."""
-        goals_end_it = not self.stored.problem.objectives and self.algorithm.stops_at_goals
-        if goals_end_it and self.stored.goals_met and not (self.error or self._holder.is_busy):
+        if self._has_won and not self._owes_added():
             return "goals_met"
         if self.error or len(self.stored.simulated) < self.budget:
             if self.interrupted.is_set():
@@ -83,6 +84,18 @@ class Search:
         """Whether the budget has room for a design that is not proposed yet."""
         planned = len(self.stored.simulated) + len(self.stored.pending)
         return planned < self.budget and not (self._halted or self._alarm or self.stop_reason)
+
+    @property
+    def _has_won(self) -> bool:
+        goals_end_it = not self.stored.problem.objectives and self.algorithm.stops_at_goals
+        return goals_end_it and self.stored.goals_met and not (self.error or self._holder.is_busy)
+
+    def _owes_added(self) -> bool:
+        """Whether a design of the user's is still to be simulated, and can be."""
+        if self._halted or len(self.stored.simulated) >= self.budget:
+            return False
+        out = (ticket.proposal.stage for ticket in self.stored.pending.values())
+        return added.STAGE in out or self._added() is not None
 
     def propose(self) -> Ticket | None:
         """Choose a design and journal it. None if the algorithm must wait, or has ended."""
@@ -100,6 +113,8 @@ class Search:
         self._thought = 0.0
         state = {"state": self.algorithm.state()}
         self.record({"type": "proposal", "number": number, **asdict(proposal), **timing, **state})
+        if proposal.stage == added.STAGE:
+            self._added()  # its file can go now
         return self.stored.pending[number]
 
     def finish(self, number: int, outcome: Outcome, usage: Mapping[str, Any] | None = None) -> None:
@@ -181,10 +196,16 @@ class Search:
                     self.observer.notice(f"{problem} Waiting for room; no result is lost.")
 
     def _next(self) -> Proposal | None:
-        """The holder's simulation if it wants one, and else the searcher's."""
-        holder, ended = self._holder, self._winding_up
-        self._think(ending=bool(ended))
+        """The holder's simulation if it wants one, else the user's, and else the searcher's."""
+        holder, design = self._holder, self._added()
+        self._think(ending=bool(self._ending(design)))
+        ended = self._ending(design)  # a new aim may have shown a gain
         if self.stop_reason:
+            return None
+        if design and not (holder.wanted or holder.holds_back):
+            self._expect(self.algorithm, own := Proposal(design, added.STAGE))
+            return own
+        if self._has_won:
             return None
         if not (holder.wanted or ended):
             aim = holder.aim
@@ -214,7 +235,40 @@ class Search:
             self.fail(AntrayError(f"judging a design failed {self._logged(error)}"))
         if self._holder.aim is not aim:
             self.algorithm = self._revive(None)
+        self._watch_gains()
         self._thought += time.perf_counter() - started
+
+    def _ending(self, waiting: Design | None) -> str | None:
+        """Why the searcher is asked for no more. A ``waiting`` design of the user's may help."""
+        gives_up = self.study.patience and self.stored.stalled_since is not None and not waiting
+        return self._winding_up or (STALLED if gives_up else None)
+
+    def _added(self) -> Design | None:
+        """The user's next design. Those that are journalled, or not this study's, are dropped."""
+        space = self.stored.problem.space
+        for path, design in added.added_designs(self.plan.out).items():
+            fits = design.keys() == space.by_name.keys()
+            if fault := space.fault(design) if fits else "it has other variables":
+                self.observer.notice(f"A design that was added is left out: {fault}.")
+            elif self.algorithm.history.is_new(design):
+                return design
+            with contextlib.suppress(OSError):
+                path.unlink()
+        return None
+
+    def _watch_gains(self) -> None:
+        """Journal that the search has stalled, or gains again."""
+        stored, patience = self.stored, self.study.patience
+        if self._patience.aim is not self._holder.aim:
+            self._patience = Patience(stored, self._holder.aim)
+        since = None if self._has_won else self._patience.stalled_since(patience, self.algorithm)
+        if since != stored.stalled_since:
+            self.record({"type": "stall", "since": since})
+            if since is not None and not (patience or self.stop_reason):
+                self.observer.notice(
+                    f"The search has stalled: no gain in the last {len(stored.simulated) - since} "
+                    "simulations. It goes on; with 'patience: auto' in the study it would stop."
+                )
 
     def _expect(self, algorithm: Algorithm, proposal: Proposal) -> None:
         if Holder.shares(proposal):
@@ -265,6 +319,9 @@ class Search:
         self._model = watch_model(self.study, stored)
         self.inbox = Inbox.of(stored)
         self.inbox.create()
+        self._patience = Patience(stored, self._holder.aim)
+        if stored.stop_reason == STALLED and self.plan.perseveres and self.study.patience:
+            self.record({"type": "stall", "since": None, "persevered_at": len(stored.simulated)})
         self.collect()
         if stored.stop_reason != "goals_met":
             self._think()

@@ -5,17 +5,14 @@ from __future__ import annotations
 import itertools
 import json
 import math
-import re
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from antray.core import Array, Evaluation
+from antray.store.obstacles import bounds_reached as bounds_reached
+from antray.store.obstacles import failures as failures
 from antray.store.stored import Entry, StoredSearch
-
-_AT_BOUND = 0.005  # of the range
-_NUMBER = re.compile(r"(?<![A-Za-z_\d])[-+]?\d[\d.]*(e[-+]?\d+)?")
 
 
 def method_label(search: StoredSearch) -> str:
@@ -27,19 +24,6 @@ def method_label(search: StoredSearch) -> str:
 def scored(search: StoredSearch) -> list[Entry]:
     """The designs that could be the search's answer."""
     return [entry for entry in search.entries if search.is_candidate(entry.evaluation)]
-
-
-def bounds_reached(search: StoredSearch, best: Evaluation) -> dict[str, str]:
-    """The variables of the best design that lie at their ``lower`` or ``upper`` bound."""
-    space = search.problem.space
-    lowest, highest = (space.snap(np.full(space.dimension, end)) for end in (0.0, 1.0))
-    gaps = {"lower": best.point - lowest, "upper": highest - best.point}
-    return {
-        name: end
-        for end, gap in gaps.items()
-        for name, distance in zip(space.axes, gap, strict=True)
-        if distance <= _AT_BOUND and not space.by_name[name].choices
-    }
 
 
 @dataclass(frozen=True)
@@ -99,18 +83,6 @@ def trade_offs(search: StoredSearch, most: int = 8) -> TradeOffs:
         conflicts=[(a, b) for a, b in itertools.combinations(reached, 2) if not together[a, b]],
         designs=chosen,
     )
-
-
-def failures(search: StoredSearch) -> list[tuple[int, Entry]]:
-    """Failed designs grouped by reason, numbers aside: each group's size and first member."""
-    counts: Counter[str] = Counter()
-    first: dict[str, Entry] = {}
-    for entry in search.simulated:
-        if error := entry.evaluation.error:
-            reason = _NUMBER.sub("#", error)
-            counts[reason] += 1
-            first.setdefault(reason, entry)
-    return [(count, first[reason]) for reason, count in counts.most_common()]
 
 
 def predictions(search: StoredSearch, entry: Entry) -> dict[str, tuple[float, float]]:

@@ -28,7 +28,9 @@ from antray.store.assurance import assurance, believed, doubts, finer_values
 from antray.store.digits import verdict_digits
 from antray.store.files import csv_text, json_text, write_json
 from antray.store.front import front_results, write_front
+from antray.store.obstacles import obstacles
 from antray.store.published import publish, withdraw
+from antray.store.reach import reach
 from antray.store.stored import StoredSearch
 from antray.store.verdict import RESULT, verdict_change
 
@@ -93,6 +95,9 @@ def summary(search: StoredSearch) -> dict[str, Any]:
         **front_results(search),
         "violation": best and best.violation,
         "goals": goals,
+        "reach": reach(search),
+        "stalled_since": search.stalled_since,
+        **obstacles(search),
         "missed_on_finer": [goal for goal in finer if not goal["met"]],
         "warnings": list(dict.fromkeys(filter(None, warnings))),
         "verdict_change": change,

@@ -86,6 +86,9 @@ class StoredSearch:
         self.stop_reason: str | None = None
         self.state: Record | None = None  #: the algorithm's, as of its last proposal
         self.steps: dict[str, float] = {}  #: to which the model rounds variables
+        #: While the search has stalled: the count of simulations at its last gain.
+        self.stalled_since: int | None = None
+        self.persevered_at = 0  #: the count at which its patience last began anew
         self.last_number = 0
         self.failed = 0  #: of the simulated designs
         self.cost = 0.0  #: in high-fidelity simulations
@@ -234,6 +237,9 @@ class StoredSearch:
             self.header = self.header | {"model": record.get("model", self.header["model"])}
         elif record["type"] == "end":
             self._stop(record["stop_reason"])
+        elif record["type"] == "stall":
+            self.stalled_since = record["since"]
+            self.persevered_at = record.get("persevered_at", self.persevered_at)
         elif record["type"] == "steps":
             self.impose(record["steps"])
 
@@ -245,6 +251,7 @@ class StoredSearch:
             self.standing.note(record)
             return
         self.stop_reason, self._demanded_at = None, offset
+        self.persevered_at = len(self.simulated)
         models = record["model"]
         self.pending = {n: t for n, t in self.pending.items() if t.proposal.fidelity in models}
         self._reread(self.header | {key: record[key] for key in ("study", "model", "finer")})

@@ -105,6 +105,7 @@ def study_from(document: Document) -> Study:
         steps=steps,
         finer_costs={fidelity: refinement.cost for fidelity, refinement in finer.items()},
         tolerance=tolerance,
+        patience=entry.patience,
     )
     for simulator in loaded.simulators.values():
         for measure in measure_keys:

@@ -139,6 +139,21 @@ Objectives = Annotated[
 ]
 
 
+def _patience(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    is_count = type(value) in (int, float) and 1 <= value <= MAX_BUDGET and not value % 1
+    if is_count or value is None:
+        return value and int(value)
+    raise ValueError(
+        f"write auto, or a whole number of simulations from 1 to {MAX_BUDGET}. Without this key, "
+        "a search goes on until its budget is spent."
+    )
+
+
+_Patience = Literal["auto"] | Annotated[int, Field(ge=1, le=MAX_BUDGET)] | None
+
+
 class SearcherEntry(Settings):
     """A searcher's name, alone or with its settings."""
 
@@ -191,6 +206,10 @@ class StudyEntry(Settings):
     searcher: SearcherEntry | None = None
     budget: int = Field(DEFAULT_BUDGET, ge=1, le=MAX_BUDGET)
     """The most simulations to run, across resumes."""
+    patience: Annotated[_Patience, PlainValidator(_patience, json_schema_input_type=_Patience)] = (
+        None
+    )
+    """Stop after this many simulations without a gain; auto chooses the number."""
     licences: dict[str, Any] | str | None = None
     """Licence pools by name, or the path of a site file that holds them."""
 

@@ -44,6 +44,7 @@ class Study:
     #: Of the check and the finest model, if there are such: one simulation in high-fidelity ones.
     finer_costs: dict[Fidelity, float] = field(default_factory=dict)
     tolerance: Tolerance | None = None
+    patience: int | str | None = None  #: simulations without a gain, or ``auto``
 
     @property
     def path(self) -> Path:

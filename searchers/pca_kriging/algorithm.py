@@ -55,6 +55,13 @@ class PCAKriging(LocalSearch):
         self._announcement: dict[str, Any] = {}
         self._sized_space = _within_sizes(self.problem, self.settings)
 
+    @property
+    def planned_simulations(self) -> int:
+        planned = self.kept.get("plan")
+        within = StageSizes.within(self.budget, self.space.dimension, self.settings)
+        sizes = StageSizes(**planned) if planned else within
+        return sizes.observables + sizes.miniaturisation + sizes.samples
+
     def search(self) -> Script[str]:
         kept = self.kept
         if "plan" not in kept:

@@ -44,6 +44,10 @@ class SADEA(Algorithm):
         self._reference: list[list[float]] | None = None  # GP hyperparameters, per target
         self._snapshot: dict[str, Array] | None = None
 
+    @property
+    def planned_simulations(self) -> int:
+        return int(self.settings.sample_size(self.space.dimension))
+
     def propose(self) -> Proposal | None:
         """The next simulation of the papers' loop. Their Step 2, stopping, is the caller's."""
         database = self._database

@@ -1,0 +1,91 @@
+"""Telling when a search has stalled. Like the holder's work, it follows from the journal alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+
+from antray.core import Algorithm, Evaluation
+from antray.engine.aim import Aim
+from antray.store.stored import StoredSearch
+
+STALLED = "stalled"
+#: The least gains: shares of the violation and of an objective's size, and a step in yield.
+_OF_VIOLATION, _OF_OBJECTIVE, _OF_YIELD = 0.01, 0.001, 0.02
+
+
+def auto_limit(last_gain: float, dimension: int, planned: int = 0) -> float:
+    """The count of simulations at which ``auto`` gives up. ``planned`` is the searcher's."""
+    return max(max(last_gain, planned) + 10 * dimension + 20, last_gain + last_gain // 2)
+
+
+class Gains:
+    """Tells a gain from a trifle. Trifles add up, as only a gain raises the bar."""
+
+    def __init__(self) -> None:
+        self._violation = math.inf
+        self._bars: list[Sequence[float]] = []
+
+    def take(self, violation: float, objectives: Sequence[float] = ()) -> bool:
+        """Whether this result is a gain. Smaller ``objectives`` count once the goals are met."""
+        if violation > 0:
+            gain = violation < (1 - _OF_VIOLATION) * self._violation
+        else:
+            less = [value + _OF_OBJECTIVE * abs(value) for value in objectives]
+            gain = all(any(a < b for a, b in zip(less, bar, strict=True)) for bar in self._bars)
+            self._bars += [objectives] * gain
+        if gain:
+            self._violation = violation
+        return gain
+
+
+class Patience:
+    """Follows a search's gains: on each of its models, towards the searcher's aim, and in yield."""
+
+    def __init__(self, stored: StoredSearch, aim: Aim) -> None:
+        self.aim, self._stored = aim, stored
+        self._gains: dict[Hashable, Gains] = {}
+        self._reused = {entry.ticket.number for entry in stored.reused}
+        self._seen = self._count = self._last = 0
+
+    def stalled_since(self, patience: int | str | None, algorithm: Algorithm) -> int | None:
+        """The count of simulations at the last gain, if that is too long ago."""
+        stored = self._stored
+        self._follow()
+        last = max(self._last, self._last_yield(), stored.persevered_at)
+        if isinstance(patience, int):
+            limit: float = last + patience
+        else:
+            limit = auto_limit(last, stored.problem.space.dimension, algorithm.planned_simulations)
+        return last if stored.best and len(stored.simulated) >= limit else None
+
+    def _follow(self) -> None:
+        stored = self._stored
+        for entry in stored.entries[self._seen :]:
+            self._count += entry.ticket.number not in self._reused
+            result, fidelity = entry.evaluation, entry.evaluation.fidelity
+            is_low = fidelity == "low" and not result.failed
+            if not (is_low or entry.ticket.number in stored.standing.contenders):
+                continue
+            # A first check only sets the bar, or the one that winds a search up would revive it.
+            counts = fidelity != "check" or fidelity in self._gains
+            gain = self._take(fidelity, result) and counts
+            if self.aim.record and fidelity != "check":
+                gain |= self._take((fidelity, "aim"), self.aim(entry))
+            self._last = self._count if gain else self._last
+        self._seen = len(stored.entries)
+
+    def _take(self, track: Hashable, result: Evaluation) -> bool:
+        objectives = () if result.failed else self._stored.problem.signed(result.objectives)
+        return self._gains.setdefault(track, Gains()).take(result.violation, objectives)
+
+    def _last_yield(self) -> int:
+        """When a design's yield last rose on its way to the one asked for."""
+        standing, last, bar = self._stored.standing, 0, None
+        if standing.tolerance is None or self._stored.goals_met:
+            return 0
+        for found in sorted(standing.assessments.values(), key=lambda found: found["results"]):
+            share = found.get("yield", {}).get("estimate", 0.0)
+            if bar is None or share >= bar + _OF_YIELD:
+                last, bar = 0 if bar is None else found["simulations"], share
+        return last

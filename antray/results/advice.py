@@ -1,0 +1,51 @@
+"""What to tell the user of a search's obstacles, and what to change. All read result.json."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+Result = Mapping[str, Any]
+_MOST_REASONS = 3
+
+
+def failure_lines(result: Result) -> list[str]:
+    """The commonest reasons for failures, a line each."""
+    groups = result.get("failures", [])[:_MOST_REASONS]
+    lines = [failure_line(group) for group in groups]
+    if groups and (rest := result["failed"] - sum(group["count"] for group in groups)):
+        lines.append(f"{rest} failed for other reasons.")
+    return lines
+
+
+def failure_line(group: Result) -> str:
+    """One of result.json's ``failures``."""
+    first, reason = group["first"], " ".join(group["reason"].split())[:200]
+    if group["count"] == 1:
+        return f"Design {first} failed: {reason}"
+    return f"{group['count']} designs failed like design {first}: {reason}"
+
+
+def bounds_text(at_bound: Mapping[str, str]) -> str:
+    """``length at its upper bound, gap at its lower bound``."""
+    return ", ".join(f"{name} at its {end} bound" for name, end in at_bound.items())
+
+
+def stall_advice(result: Result) -> list[str]:
+    """For a search that has stalled: since when, and what to change if its goals are missed."""
+    if (since := result.get("stalled_since")) is None:
+        return []
+    lines = [f"There was no gain in the last {result['simulations'] - since} simulations."]
+    if result["goals_met"]:
+        return lines
+    changes = [f"widen the range of {', '.join(result['at_bound'])}"] * bool(result["at_bound"])
+    if result["reach"]:
+        lines[0] += " The values above are probably the best that these ranges allow."
+        changes.append("ease a limit as shown")
+    else:
+        changes.append("ease a limit or the tolerance" if result["yield"] else "ease a limit")
+    return [
+        *lines,
+        f"What to change: {', '.join(changes)}, or free another dimension of the model. A search "
+        "with another --out, and this one as --from, reuses these simulations.",
+    ]
