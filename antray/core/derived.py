@@ -35,6 +35,7 @@ Mask = tuple[tuple[float, float], ...]
 Names = Collection[str]
 
 _STEEP = 0.999  # an active reflection can pass 1, and its VSWR must still have a slope there
+_BLOCK = 2**21  # complex numbers
 _LARGEST_TURN = 0.6 * np.pi
 
 
@@ -353,15 +354,17 @@ class ActiveMatch(_OfTheMatrix):
         return np.asarray((1 + size) / (1 - np.minimum(size, _STEEP)))
 
     def _largest(self, terms: list[Array]) -> Array:
-        """The largest ``|b_i / a_i|``. Port by port, since a long scan makes large arrays."""
+        """The largest ``|b_i / a_i|``. In blocks, since a long scan makes large arrays."""
         drives, columns = np.array(self.excitations).T, np.array(self._columns()) - 1
         size = np.zeros(terms[0].shape)
         for row, port in enumerate(self._driven()):
             driving = drives[:, drives[port - 1] != 0]
             coupling = np.stack(terms[row * len(columns) : (row + 1) * len(columns)], axis=-1)
             ratios = driving[columns] / driving[port - 1]
-            reflections = (coupling.reshape(-1, len(columns)) @ ratios).reshape(*size.shape, -1)
-            size = np.maximum(size, np.abs(reflections).max(axis=-1))
+            blocks = min(1 + size.size * ratios.shape[1] // _BLOCK, ratios.shape[1])
+            for block in np.array_split(ratios, blocks, axis=1):
+                reflections = coupling.reshape(-1, len(columns)) @ block
+                size = np.maximum(size, np.abs(reflections).max(axis=-1).reshape(size.shape))
         return size
 
     def _columns(self) -> list[int]:

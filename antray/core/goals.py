@@ -113,7 +113,9 @@ class Measure:
 
     def requests(self) -> tuple[Curve, ...]:
         """What a simulator should give for it, if it can."""
-        return tuple(self.derivation.requests()) if self.derivation else self.sources()
+        if self.derivation is None:
+            return self.sources()
+        return (*self.derivation.requests(), *[self.curve] * self.derivation.yields)
 
     def inside(self, response: Response) -> slice:
         """The frequencies of its ``band``, or else the span of its own curves."""

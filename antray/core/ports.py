@@ -95,6 +95,16 @@ def references(reference: Reference, ports: int | Iterable[int]) -> Array:
     return np.array([reference[number - 1] for number in numbers], dtype=complex)
 
 
+def surplus(reference: Reference, ports: int) -> str | None:
+    """A sentence if there are more references than ports, as when a list is meant as one."""
+    if not isinstance(reference, tuple) or len(reference) <= ports:
+        return None
+    return (
+        f"'impedance' lists {len(reference)}, and the last port is {ports}. Give one for each "
+        "port, and write a complex one like 16-150j."
+    )
+
+
 def own_curve(name: str, port: int) -> str:
     """The name of one of a port's ``OWN_CURVES``."""
     return Curve(name, port).name

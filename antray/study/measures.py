@@ -13,7 +13,7 @@ from antray.core.derived import Phase
 from antray.core.formula import Formula
 from antray.core.ports import Reference
 from antray.core.quantities import OWN, Quantity, Unit, quantity_of
-from antray.core.response import curve_name
+from antray.core.response import curve_name, mixed_term
 from antray.core.units import format_band, scaled
 from antray.errors import InputError
 from antray.study.angles import SECTOR_KEYS, check_one_direction, facing, over_sector
@@ -31,6 +31,7 @@ _SUMMARIES = {
     "resonances": {"of", "depth"},
     "bandwidth": {"of", "below", "above", "around"},
 }
+_MATCHED = Limit(-10.0, "")  # the level of a reflection's bandwidth, unless the goal gives one
 #: What may follow a response's name after a point, as in ``gain.port2.rhcp``.
 _SUFFIXES = {
     "polarisation": "theta|phi|rhcp|lhcp",
@@ -48,8 +49,7 @@ def build_measure(
     response, used = entry.response or "", set[str]()
     if entry.formula is not None:
         measure = _formula(entry, keys, used, variables, impedance)
-    # Without its keys, 'bandwidth' is a curve of the user's own.
-    elif response in _SUMMARIES and (response != "bandwidth" or keys.keys() & _SUMMARIES[response]):
+    elif response in _SUMMARIES and not _is_own_bandwidth(entry, keys):
         measure = _summary(entry, keys, used, impedance)
     else:
         measure = _curve(response, keys, used, impedance)
@@ -106,6 +106,13 @@ def _curve(written: str, keys: Keys, used: set[str], impedance: Reference) -> Me
     return replace(measure, derivation=kind.derivation(**known, **given, yields=own))
 
 
+def _is_own_bandwidth(entry: MeasureEntry, keys: Keys) -> bool:
+    """Without its keys or a limit in hertz, ``bandwidth`` is a curve of the simulator's own."""
+    limits = (getattr(entry, key, None) for key in ("min", "max"))
+    in_hertz = any(isinstance(x, Limit) and x.unit.lower().endswith("hz") for x in limits)
+    return entry.response == "bandwidth" and not (in_hertz or keys.keys() & _SUMMARIES["bandwidth"])
+
+
 def _summary(entry: MeasureEntry, keys: Keys, used: set[str], impedance: Reference) -> Measure:
     summary: Any = entry.response
     used.update(_SUMMARIES[summary])
@@ -130,18 +137,20 @@ def _summary(entry: MeasureEntry, keys: Keys, used: set[str], impedance: Referen
 
 
 def _width(entry: MeasureEntry, curve: Measure) -> Bandwidth:
-    key, limit = ("below", entry.below) if entry.below else ("above", entry.above)
+    ports = s_ports(curve.name) or mixed_term(curve.name)
+    is_reflection = ports is not None and ports[0] == ports[1]
+    below = entry.below or (_MATCHED if is_reflection and not entry.above else None)
+    key, limit = ("below", below) if below else ("above", entry.above)
     if limit is None or (entry.below and entry.above):
         raise InputError("a bandwidth needs one level. Write 'below: -10', or 'above' for a gain.")
     check_unit(limit, curve.quantity, curve.name, key)
-    ports = s_ports(curve.name)
-    if ports and ports[0] == ports[1] and limit.number > 0:
+    if is_reflection and limit.number > 0:
         fix = f"Write '{key}: {-limit.number:g}'."
         raise InputError(f"{curve.name} is in dB and never above 0. {fix}", key=(key,))
     if entry.around and entry.band and not entry.band[0][0] <= entry.around <= entry.band[0][1]:
         fault = f"'around' lies outside {format_band(*entry.band[0])}. Move it in."
         raise InputError(fault, key=("around",))
-    return Bandwidth(level(limit, curve.quantity), 1 if entry.below else -1, entry.around)
+    return Bandwidth(level(limit, curve.quantity), 1 if below else -1, entry.around)
 
 
 def _formula(

@@ -24,7 +24,7 @@ from antray.core import (
     Variable,
     s_name,
 )
-from antray.core.ports import references
+from antray.core.ports import references, surplus
 from antray.core.quantities import FAR_FIELD
 from antray.core.refinement import finer_sweeps, longer
 from antray.core.response import ACTIVE, ELEMENT, gaps, merge_frequencies
@@ -62,6 +62,8 @@ class NecSimulator(Simulator):
             model = self._model({})
             ground, self._feeds = model.ground, len(model.sources)
         references(settings.impedance, self._feeds)
+        if fault := surplus(settings.impedance, self._feeds):
+            raise InputError(fault, key=("impedance",))
         asked = [curve.name for curve in setup.curves]
         binding.check_boresight(ground, settings, setup.curves)
         aim = settings.boresight

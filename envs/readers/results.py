@@ -21,7 +21,7 @@ from antray.core import (
     s_name,
     s_ports,
 )
-from antray.core.ports import Reference, format_reference, references
+from antray.core.ports import Reference, format_reference, references, surplus
 from envs.far_field.responses import Wanted, with_notes
 from envs.readers.conversion import is_network
 from envs.readers.entry import ResultFile
@@ -131,6 +131,9 @@ def read_results(
                 f"{file.name}: {fault}, and is taken as written. Read the port's S-parameters "
                 "too, or set 'reference' to that if the file refers to it."
             )
+    last = max((max(pair) for pair in map(s_ports, parts) if pair), default=0)
+    if last and (too_many := surplus(impedance, last)):
+        warnings.append(too_many)
     sweeps = list(dict.fromkeys(parts.values()))
     reflection_of = functools.partial(_pattern_reflection, origins, impedance, warnings)
     given = on_one_grid(sweeps) if sweeps and patterns else None

@@ -138,6 +138,8 @@ def test_the_bandwidth_of_a_resonator_is_that_of_theory(judge):
     found = judge(goal.format("100 MHz"), FINE, resonator(FINE))
     assert (found["value"], found["met"]) == (approx(share * 2.45e9, rel=1e-4), True)
     assert found["goal"] == "bandwidth.s11 below -10 dB around 2.45 GHz >= 100 MHz"
+    plain = judge("response: bandwidth, min: 100 MHz", FINE, resonator(FINE))
+    assert plain["value"] == found["value"]
     relative = judge(goal.format("7%"), FINE, resonator(FINE))
     assert (relative["value"], relative["met"]) == (approx(share, rel=1e-3), False)
 
@@ -254,7 +256,7 @@ def test_an_own_delay_in_another_unit_is_not_compared_with_seconds(score):
         ("response: ripple, of: s21, max: {2e9: 1, 3e9: 3}", "takes no mask"),
         ("response: group_delay, of: s21, max: 2", "never above 1 ms"),
         ("response: phase, of: gain, max: 2", "only an S-parameter has a phase"),
-        ("response: bandwidth, of: s11, min: 1 MHz", "needs one level"),
+        ("response: bandwidth, of: s21, min: 1 MHz", "needs one level"),
         ("response: bandwidth, below: 10, min: 1 MHz", "Write 'below: -10'"),
         ("response: bandwidth, below: -10, min: 100", "never below 1 kHz"),
         ("response: s11, pairs: [[1, 2]], max: -9", "'pairs' does not apply to s11"),

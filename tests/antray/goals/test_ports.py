@@ -113,6 +113,7 @@ def test_a_guide_keeps_its_own_impedance_or_is_moved_with_a_warning(read, proble
 def test_a_file_of_one_port_takes_the_reference_of_the_port_that_it_is_named(read):
     found = read("# GHz S RI R 50\n1 0.2 0\n", [50, 100], "a.s1p", **{"as": "s22"})
     assert found.curves["s22"] == approx([(75 - 100) / (75 + 100)])
+    assert "like 16-150j" in read(touchstone(network(1)), [16, 150], "a.s1p").warnings[0]
     with pytest.raises(InputError, match="lists 1, and there is a port 2"):
         read(touchstone(network(2)), [50], "a.s2p")
 
@@ -259,6 +260,7 @@ def test_a_phased_feed_has_the_correlation_of_its_elements(pair):
         ("response: active_vswr, port: 3, max: 2", "", "no 'active.s33'"),
         ("response: s11, max: -9", "impedance: port", "Write the impedance in ohms"),
         ("response: s11, max: -9", "impedance: [50]", "there is a port 2"),
+        ("response: s11, max: -9", "impedance: [50, 50, 9]", "the last port is 2"),
         ("formula: gian + h, max: 9", "", "'gain'"),
     ],
 )

@@ -37,6 +37,16 @@ def test_the_reflection_of_a_resonator():
     assert signals.s_matrix(FREQUENCY)[:, 0, 0] == pytest.approx(expected, abs=1e-3)
 
 
+def test_any_reference_follows_from_the_same_signals():
+    arrays, on_fifty = resonator(quality=30)
+    ohms, chip = 50 * (1 + on_fifty) / (1 - on_fifty), 16 - 150j
+    signals = Signals(arrays, (chip,), WINDOW)
+    expected = (ohms - chip.conjugate()) / (ohms + chip)
+    assert signals.s_matrix(FREQUENCY)[:, 0, 0] == pytest.approx(expected, abs=2e-3)
+    power = Signals(arrays, 50, WINDOW).accepted_power(FREQUENCY, 1)
+    assert signals.accepted_power(FREQUENCY, 1) / power == pytest.approx(1)
+
+
 def test_a_faint_long_ringing_does_not_score():
     arrays, _ = resonator(quality=600)
     voltage = np.abs(arrays["voltage_1_1"][1])
