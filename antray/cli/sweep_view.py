@@ -18,7 +18,9 @@ _MOST_COLUMNS = 6  # of variables, and of goals
 def show(terminal: Terminal, result: Result, study: str, folder: Path) -> None:
     """A row for each design, and where to go from here."""
     rows, names = result["designs"], result["varied"][:_MOST_COLUMNS]
-    scored = next((row for row in rows if not row["error"]), {"goals": [], "objectives": []})
+    scored: Result = next(
+        (row for row in rows if not row["error"]), {"goals": [], "objectives": []}
+    )
     titles = [f"{g['name']} ({g['unit']})" if g["unit"] else g["name"] for g in scored["goals"]]
     titles = titles[:_MOST_COLUMNS] + ["objective"] * len(scored["objectives"])
 

@@ -137,7 +137,9 @@ class Variable:
     def read(self, given: Any) -> Any:
         """What a user typed, in any unit that converts; else ``ValueError``. It may be outside."""
         if self.choices:
-            text = given if given in list(self.choices) else " ".join(str(given).split())
+            text = str(given)
+            if text not in self.choices:  # designs.csv guards a leading sign with an apostrophe
+                text = " ".join(text.split()).removeprefix("'")
             alike = [name for name in self.choices if name.casefold() == text.casefold()]
             if text not in self.choices and len(alike) != 1:
                 fix = suggest(text, self.choices)

@@ -95,7 +95,7 @@ def _value(variable: Variable, row: Design) -> Any:
             if (option := variable.value_for(row)) is None:
                 raise ValueError(f"no option has these {', '.join(variable.inputs)}. Add one.")
             return option
-        value = variable.read(row[name].removeprefix("'") if variable.choices else row[name])
+        value = variable.read(row[name])
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     for key, own in variable.choices.get(value, {}).items():

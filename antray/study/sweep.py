@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Design, InputError, Space, Variable
+from antray.core.space import DesignKey
 
 MAX_DESIGNS = 100_000
 _DRAWS_AT_A_TIME = 256
@@ -154,7 +155,8 @@ def _sample(
         axes[v.name].variable if v.name in axes else _narrowed(v, [base[v.name]])
         for v in space.all_variables
     ]
-    part, found = Space(variables, space.rules), {}
+    part = Space(variables, space.rules)
+    found: dict[DesignKey, Design] = {}
     if not part.dimension:
         raise InputError("nothing is left to vary. Give --vary a range, or set fewer variables.")
     for design in _candidates(part, count, seed):

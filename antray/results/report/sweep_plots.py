@@ -152,7 +152,8 @@ def _draw_limits(
     for goal in problem.goals:
         if goal.measure.whole == measure and not (goal.measure.summary or goal.measure.width):
             for part in goal.measure.parts:
-                hertz = np.linspace(*(part.band or part.frequencies(shown)[[0, -1]]), 50)
+                span = part.band or part.frequencies(shown)
+                hertz = np.linspace(span[0], span[-1], 50)
                 marker = ("v" if goal.sign > 0 else "^") if hertz[0] == hertz[-1] else ""
                 axes.plot(
                     hertz / size, goal.limits_at(hertz), "--", color="black", lw=2, marker=marker

@@ -140,6 +140,17 @@ def test_simulate_reads_options_and_units_as_people_type_them(study):
             antray.simulate(study, values)
 
 
+def predicted_match(search, design):
+    """By the surrogate as MLflow stores it."""
+    from antray.results.tracking.surrogate import SurrogateModel
+
+    variables = [variable.to_json() for variable in search.problem.space.all_variables]
+    about = {"searcher": "response", "variables": variables}
+    (search.folder / "about.json").write_text(json.dumps(about))
+    (search.folder / "surrogate.npz").rename(search.folder / "arrays.npz")
+    return SurrogateModel(search.folder).predict(design)["s11"].max()
+
+
 @pytest.mark.slow
 def test_a_search_finds_the_best_option_resumes_and_exports_it(study, tmp_path):
     antray.drive(study, tmp_path / "out", budget=10)
@@ -152,6 +163,7 @@ def test_a_search_finds_the_best_option_resumes_and_exports_it(study, tmp_path):
     row = next(csv.DictReader((search.folder / "designs.csv").read_text().splitlines()))
     assert row["variable.turns"].isdigit() and row["unit.length"] == "mm"
     assert "substrate.er,3.55," in (search.folder / "best" / "design.csv").read_text()
+    assert predicted_match(search, design) == pytest.approx(search.best.evaluation.values[0], abs=3)
     page = write_report(search).read_text()
     assert f"{design['length']:g} mm" in page and "one of fr4, ro4003, ptfe" in page
 
