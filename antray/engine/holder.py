@@ -9,13 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from antray.core import Design, Proposal, Space
+from antray.core import Proposal
 from antray.core.threads import one_thread
 from antray.engine.aim import Aim, Outlook, aim_record
+from antray.engine.repeats import plain_repeat, repeat
 from antray.engine.shortlist import Shortlist
-from antray.estimation import noise
 from antray.estimation.nearby import NearbyEstimator
 from antray.store.journal import Record
 from antray.store.standing import REPEATS
@@ -23,7 +21,6 @@ from antray.store.stored import Entry, StoredSearch
 from antray.study import Study
 
 COPY = "built copy"
-_NUDGE = 2e-6  # of a range: no change to the antenna, but a new mesh for a solver that makes one
 #: The searcher aims at this share of the rejects that are allowed: without and with an objective.
 _AIMED_REJECTS = (0.6, 0.8)
 _DOUBTED_REJECTS, _MOST_DOUBT = 0.5, 0.1  # how far an interval may reach under the yield asked for
@@ -77,11 +74,10 @@ class Holder:
         if any(proposal.stage != COPY for proposal in self._out()) or not stored.best:
             return
         with one_thread():
-            self.wanted = (
-                self._decide()
-                if self._stored.standing.has_demands
-                else self._first_repeat(stored.best)
-            )
+            if stored.standing.has_demands:
+                self.wanted = self._decide()
+            elif self._room > 0:
+                self.wanted = plain_repeat(self._study, stored, stored.best)
         self._estimators.clear()
 
     def conclude(self) -> None:
@@ -142,8 +138,13 @@ class Holder:
         standing, result = self._stored.standing, self._outlook(entry)
         decides = entry.evaluation.fidelity == standing.deciding
         met = entry.evaluation.goals_met if decides else result.goals_met
-        if decides and met and (repeat := self._repeat(entry)):
-            return repeat
+        if (
+            decides
+            and met
+            and self._room > 0
+            and (again := repeat(self._study, self._stored, entry, self._outlook.twin(entry)))
+        ):
+            return again
         if not (decides or (self._outlook.pairs and standing.tolerance)):
             return self._check(entry)
         reached = decides or self.aim(entry).goals_met
@@ -241,37 +242,6 @@ class Holder:
         design = estimator.telling_copy([p.design for p in out], lambda d: key(d) not in tried)
         return None if design is None else Proposal(design, COPY)
 
-    def _repeat(self, entry: Entry) -> Proposal | None:
-        """The design again, if its margin may be the solver's noise."""
-        standing = self._stored.standing
-        if self._room < 1:
-            return None
-        if not (standing.needs_repeat(entry) or self._is_suspect(entry)):
-            return None
-        number, result = entry.ticket.number, entry.evaluation
-        count = len(standing.repeats.get(number, ())) + 1
-        design = _nudged(self._stored.problem.space, result.design, count)
-        return Proposal(design, "repeat", result.fidelity, repeats=number)
-
-    def _first_repeat(self, best: Entry) -> Proposal | None:
-        """In a plain search: at its win; with an objective, each time that it doubles in length."""
-        count = len(self._stored.entries)
-        due = not self._stored.problem.objectives or (count >= 16 and count & (count - 1) == 0)
-        return self._repeat(best) if due and best.evaluation.goals_met else None
-
-    def _is_suspect(self, entry: Entry) -> bool:
-        stored, result = self._stored, entry.evaluation
-        if stored.standing.repeats or self._study.simulators[result.fidelity].repeatable:
-            return False
-        if not stored.problem.goals:
-            return False
-        first = self._outlook.twin(entry)
-        others = (e.evaluation for e in stored.scored("high") if e is not first)
-        designs = [first.evaluation, *others]
-        return first.evaluation.fidelity == "high" and noise.suspected(
-            stored.problem, np.array(result.values), designs
-        )
-
     def _assess(self, entry: Entry, reach: float | None = None) -> None:
         """Journal what is known of a design; and with a ``reach``, that it calls for a new aim."""
         stored, standing = self._stored, self._stored.standing
@@ -315,16 +285,3 @@ class Holder:
         if entry.ticket.number not in self._estimators:
             self._estimators[entry.ticket.number] = self._outlook.estimator(entry)
         return self._estimators[entry.ticket.number]
-
-
-def _nudged(space: Space, design: Design, count: int) -> Design:
-    """The design with one variable moved by next to nothing; itself, if none can be."""
-    for variable in space.variables:
-        for sign in (1, -1) if variable.count == np.inf else ():
-            value = design[variable.name]
-            size = value if variable.log else variable.high - variable.low
-            if not space.fault(
-                moved := design | {variable.name: value + sign * count * _NUDGE * size}
-            ):
-                return moved
-    return design

@@ -22,7 +22,7 @@ _FITTED_OUTPUTS = 48
 _FITTING_STEPS = 40
 _MOST_DESIGNS = 160
 _EVEN_FREQUENCIES, _WORST_FREQUENCIES = 100, 8  # of each goal
-_EVIDENT = 4.0  # in log-likelihood
+_EVIDENT = 2.0  # in log-likelihood
 
 
 def training_set(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,48 +14,82 @@ from antray.estimation.neighbourhood import fit_kernels, training_set
 DEVIATIONS = 2.0  #: the margin that a win needs
 # As shares of each goal's ``scale``:
 _THIN, _WIDE = 0.02, 0.4  # margins
-_LEAST_SUSPECTED = 2e-3
-# A repeat is a minutely different design. But one repeat may also come close by chance.
-_LEAST_MEASURED, _LEAST_AT_FIRST = 2e-4, 1e-5
-_FEW_DESIGNS = 8
+_LEAST_SUSPECTED, _LEAST_MEASURED = 2e-3, 2e-4  # deviations
+_NUDGE_EFFECT = 5e-4  # of the spread
+_TOO_FEW, _NEAREST, _ENOUGH_TO_FIT = 4, 5, 8  # designs
 _DRAWS = 64
+_UNSHRUNK = 0.7
 
 
 def scales(problem: Problem, values: Array) -> Array:
     """``(G,)``: the change in each goal's value that would about double it."""
     in_db = [goal.measure.unit.startswith("dB") for goal in problem.goals]
-    size = np.maximum(np.abs(problem.limits), np.abs(values))
+    size = np.maximum([goal.size or 1e-300 for goal in problem.goals], np.abs(values))
     return np.where(in_db, 20 / np.log(10), size)
 
 
-def measured(problem: Problem, groups: Sequence[Array]) -> Array:
-    """``(G,)``: the pooled deviation of ``groups (k, G)``, each the results of one design."""
+def measured(problem: Problem, groups: Sequence[Array], spread: Array) -> Array:
+    """``(G,)``: the pooled deviation of ``groups (k, G)``, each the results of one design.
+
+    A repeat is a minutely different design. What that may explain, given the ``spread`` of the
+    goal values over all designs, is no noise.
+    """
     squares = sum(((group - group.mean(axis=0)) ** 2).sum(axis=0) for group in groups)
     freedom = sum(len(group) - 1 for group in groups)
-    deviation, least = (
-        np.sqrt(squares / freedom),
-        _LEAST_MEASURED if freedom > 1 else _LEAST_AT_FIRST,
-    )
-    return np.where(deviation > least * scales(problem, groups[0][0]), deviation, 0)
+    deviation, scale = np.sqrt(squares / freedom), scales(problem, groups[0][0])
+    least = _LEAST_MEASURED * scale
+    if freedom == 1:  # it may have come close by chance
+        least = np.clip(_NUDGE_EFFECT * spread, least / 20, least)
+    return np.where(deviation > least, deviation, 0)
+
+
+def is_ample(problem: Problem, values: Array) -> bool:
+    """Whether every margin is wider than any working solver's noise."""
+    return bool(_margins(problem, values).min() > _WIDE)
 
 
 def suspected(problem: Problem, values: Array, designs: Sequence[Evaluation]) -> bool:
     """Whether a win with these goal ``values`` may be luck, judging by ``designs``, its own first.
 
-    It may if the designs look noisy to a Gaussian process, by half the margin or more; or if the
-    margin is thin, and they are too few to tell or hardly differ.
+    It may if the curves look noisy by half the margin, from one frequency to the next or to a
+    Gaussian process of the designs; or if the margin is thin, and the designs are too few to tell
+    or the nearest ones hardly differ.
     """
-    scale = np.maximum(scales(problem, values), 1e-300)
-    counts = [is_count(goal) for goal in problem.goals]
-    margins = np.where(counts, np.inf, -problem.excess(values) / scale)
-    spread = np.ptp([design.values for design in designs], axis=0) / scale
-    few = len(designs) < _FEW_DESIGNS
-    if np.any((margins < _THIN) & (few | (spread < 4 * _THIN))):
+    margins, scale = _margins(problem, values), scales(problem, values)
+    near = sorted(designs, key=lambda other: float(np.abs(other.point - designs[0].point).sum()))
+    if not problem.objectives:  # an objective lines its designs up along the limits
+        near = near[:_NEAREST]
+    spread = np.ptp([design.values for design in near], axis=0) / scale
+    if np.any((margins < _THIN) & ((len(designs) < _TOO_FEW) | (spread < 2 * _THIN))):
         return True
-    if few or margins.min() > _WIDE:
-        return False
-    deviation = _fitted(problem, designs) / scale
+    deviation = _rough(problem, near[:_NEAREST]) / scale
+    if len(designs) >= _ENOUGH_TO_FIT:
+        deviation = np.maximum(deviation, _fitted(problem, designs) / scale)
     return bool(np.any((deviation > _LEAST_SUSPECTED) & (DEVIATIONS * deviation > margins)))
+
+
+def _margins(problem: Problem, values: Array) -> Array:
+    counts = [is_count(goal) for goal in problem.goals]
+    return np.where(counts, np.inf, -problem.excess(values) / scales(problem, values))
+
+
+def _rough(problem: Problem, designs: Sequence[Evaluation]) -> Array:
+    """``(G,)``: the deviation that roughness along frequency gives the first design's values.
+
+    The differences of a smooth curve shrink with their order, and those of noise do not.
+    """
+    responses = [design.response for design in designs if design.response]
+    rng, curves = np.random.default_rng(0), {}
+    for name, own in responses[0].curves.items():
+        known = np.array([response.curves[name][np.isfinite(own)] for response in responses])
+        size = 0.0
+        if known.shape[1] > 6:
+            low, high = (
+                np.median(np.abs(np.diff(known, k))) / math.comb(2 * k, k) ** 0.5 for k in (3, 5)
+            )
+            size = float(1.5 * high * (high > _UNSHRUNK * low))
+        curves[name] = own + size * rng.standard_normal((_DRAWS, len(own)))
+    return np.asarray(problem.values(Response(responses[0].frequency_hz, curves)).std(axis=0))
 
 
 def _fitted(problem: Problem, designs: Sequence[Evaluation]) -> Array:

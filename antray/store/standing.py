@@ -44,6 +44,7 @@ class Standing:
         self.noise: Array | None = None
         self.aim: Record | None = None  #: what the searcher is shown, if not the study as it is
         self.aim_owed: Record | None = None  #: the assessment that calls for a new aim
+        self._freedom = 0  # of ``noise``
         self._awaited: set[int] = set()
         self._begun: set[int] = set()  # checked or repeated, and not assessed since
 
@@ -63,11 +64,7 @@ class Standing:
         if repeated is not None:
             self._awaited.discard(repeated)
             self.repeats[repeated].append(entry)
-            groups = [
-                self._results(self.contenders[n]) for n in self.repeats if n in self.contenders
-            ]
-            if groups := [group for group in groups if len(group) > 1]:
-                self.noise = noise.measured(self._problem, groups)
+            self._measure_noise()
             self._review()
         elif result.fidelity in ("high", self.deciding) and not (
             result.failed or self._problem.space.fault(result.design)
@@ -80,7 +77,11 @@ class Standing:
     def doubt(self, number: int) -> None:
         """Note that this design is being repeated."""
         self._awaited.add(number)
-        self._begun.add(number)
+        if (
+            number in self.contenders
+            and self.contenders[number].evaluation.fidelity == self.deciding
+        ):
+            self._begun.add(number)
         self._review()
 
     def note(self, record: Record) -> None:
@@ -114,8 +115,7 @@ class Standing:
         if self.noise is None or not self.is_noisy:
             return True
         enough = len(self.repeats.get(number, ())) >= REPEATS and len(self._results(entry)) > 2
-        freedom = sum(map(len, self.repeats.values()))
-        needed = noise.DEVIATIONS if enough else _BEYOND_LUCK if freedom >= REPEATS else 1e9
+        needed = noise.DEVIATIONS if enough else _BEYOND_LUCK if self._freedom >= REPEATS else 1e9
         return bool(np.all(self._problem.excess(self.values(entry)) + needed * self.noise <= 0))
 
     def needs_repeat(self, entry: Entry) -> bool:
@@ -157,6 +157,18 @@ class Standing:
         """A design's yield as it was assessed; negative if it was not."""
         figures = self.assessments.get(entry.ticket.number, {}).get("yield")
         return float(figures["estimate"]) if figures else -1.0
+
+    def _repeated(self) -> list[Entry]:
+        """The designs that tell of the deciding model's noise: its own, or else the others."""
+        entries = [self.contenders[n] for n in self.repeats if n in self.contenders]
+        entries = [entry for entry in entries if len(self._results(entry)) > 1]
+        return [e for e in entries if e.evaluation.fidelity == self.deciding] or entries
+
+    def _measure_noise(self) -> None:
+        if groups := [self._results(entry) for entry in self._repeated()]:
+            spread = np.ptp([e.evaluation.values for e in self.contenders.values()], axis=0)
+            self.noise = noise.measured(self._problem, groups, spread)
+            self._freedom = sum(len(group) - 1 for group in groups)
 
     def _results(self, entry: Entry) -> Array:
         entries = [entry, *self.repeats.get(entry.ticket.number, ())]

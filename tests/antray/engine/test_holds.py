@@ -40,14 +40,17 @@ def spike(d):  # a loss between the search's frequencies, unless c is small
     found["s11"][2] += 0.3 * d["c"]
     return found
 
-def jitter(d):
-    return np.random.default_rng(zlib.crc32(repr([d, SEED]).encode())).normal()
+def jitter(d, size=None):
+    return np.random.default_rng(zlib.crc32(repr([d, SEED]).encode())).normal(size=size)
 
 def flat(d): return {"frequency_hz": [1e9], "s11": [0.3170 * (1 + 0.005 * jitter(d))]}
 def steady(d): return {"frequency_hz": [1e9], "s11": [0.3160]}
 def noisy(d):
     found = coarse(d)
     return found | {"s11": found["s11"] * (1 + 0.08 * jitter(d))}
+def grainy(d):
+    found = solve(d, 17, 1.0)
+    return found | {"s11": found["s11"] * (1 + 0.08 * jitter(d, 17))}
 """
 CHECK = ', check: {cost: 8, function: "model.py:fine"}'
 BAND = np.linspace(0.97e9, 1.03e9, 17)
@@ -270,7 +273,12 @@ def test_a_thin_margin_stands_once_a_repeat_agrees(study):
     assert not result["warnings"]
 
 
-def test_a_noisy_solvers_winner_truly_meets_the_goals(study):
-    result = summary(drive(study("", limit=-23.5, function="noisy"), budget=150))
-    assert result["goals_met"] and worst(result["design"], 1.0) < -20.5
-    assert max(result["noise"].values()) == pytest.approx(0.7, rel=0.6)
+@pytest.mark.parametrize(
+    ("function", "simulator"),
+    [("noisy", ', check: {cost: 8, function: "model.py:noisy"}'), ("grainy", "")],
+)
+def test_a_noisy_solvers_winner_truly_meets_the_goals(study, function, simulator):
+    result = summary(drive(study(simulator, limit=-19, function=function), budget=100))
+    assert result["goals_met"] and worst(result["design"], 1.0) < -19.5
+    assert 0.2 < max(result["noise"].values()) < 1.4
+    assert "clear of it" in result["warnings"][0]
