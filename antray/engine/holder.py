@@ -266,8 +266,12 @@ class Holder:
         stored, tolerance = self._stored, self._stored.standing.tolerance
         if subject is None:
             return
-        built = None
-        if tolerance and (estimator := self._estimator(subject)):
+        built, typical = None, subject
+        if tolerance and stored.problem.objective:  # it will press on from its best design
+            passing = (e for e in stored.scored("high") if self._outlook(e).goals_met)
+            contending = (e for e in passing if e.ticket.number in stored.standing.contenders)
+            typical = min(contending, key=lambda e: self._outlook(e).rank, default=subject)
+        if tolerance and (estimator := self._estimator(typical)):
             rejects = _AIMED_REJECTS[bool(stored.problem.objectives)] * (1 - tolerance.target)
             built = estimator.margins(1 - rejects)
         self._record(aim_record(stored, self._outlook, subject, built, reach or self._reach))

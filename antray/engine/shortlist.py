@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 
-from antray.core import Evaluation
+import numpy as np
+
+from antray.core import Array
 from antray.engine.aim import Aim, Outlook
 from antray.store.stored import Entry, StoredSearch
 
 _GAIN = 0.9  # a violation must fall to this share of itself to count as progress
 _OF_THE_REST = 0.7  # with an objective: the share of the remaining budget between two looks
 _OF_EACH_KIND = 2
+_WORTH_A_LOOK = 0.002  # the least gain in an objective, of its size or of its spread
 
 
 class Shortlist:
@@ -73,6 +77,9 @@ class Shortlist:
         stored, count = self._stored, len(self._stored.simulated)
         if not self._aim.record:
             return count >= min(self._budget // 4, 4 * stored.problem.space.dimension + 10)
+        tries = min(stored.problem.space.dimension + 2, (self._budget - count) // 2)
+        if count < self._aim.record["simulations"] + tries:  # to reach the new limits
+            return False
         standing = self._standing
         judged = (n for n in standing.assessments if self._is_decided(standing.contenders.get(n)))
         then = standing.assessments[max(judged)]["simulations"] if stored.goals_met else 0
@@ -81,14 +88,18 @@ class Shortlist:
     def _would_gain(self, entry: Entry) -> bool:
         """Whether its objectives, if any, better those of the designs that have won."""
         stored = self._stored
-        if not (stored.goals_met and stored.best):
+        if not (stored.problem.objectives and stored.goals_met and stored.best):
             return True
 
-        def signed(result: Evaluation) -> tuple[float, ...]:
-            return stored.problem.signed(result.objectives)
+        own = np.array(stored.problem.signed(self._outlook(entry).objectives))
+        winners = np.array([stored.signed(winner) for winner in stored.front or [stored.best]])
+        least = _WORTH_A_LOOK * np.minimum(np.abs(winners), self._spread)
+        return bool(np.all(np.any(own < winners - least, axis=1)))
 
-        own, winners = signed(self._outlook(entry)), stored.front or [stored.best]
-        return all(any(map(float.__lt__, own, signed(w.evaluation))) for w in winners)
+    @cached_property
+    def _spread(self) -> Array:
+        """Of each objective, over the search's designs."""
+        return np.ptp([e.evaluation.objectives for e in self._standing.contenders.values()], axis=0)
 
     def _is_decided(self, entry: Entry | None) -> bool:
         return entry is not None and entry.evaluation.fidelity == self._standing.deciding

@@ -51,8 +51,8 @@ def is_ample(problem: Problem, values: Array) -> bool:
 def suspected(problem: Problem, values: Array, designs: Sequence[Evaluation]) -> bool:
     """Whether a win with these goal ``values`` may be luck, judging by ``designs``, its own first.
 
-    It may if the curves look noisy by half the margin, from one frequency to the next or to a
-    Gaussian process of the designs; or if the margin is thin, and the designs are too few to tell
+    It may if the curves look noisy by a third of the margin, from one frequency to the next or to
+    a Gaussian process of the designs; or if the margin is thin, and the designs are too few to tell
     or the nearest ones hardly differ.
     """
     margins, scale = _margins(problem, values), scales(problem, values)
@@ -65,7 +65,7 @@ def suspected(problem: Problem, values: Array, designs: Sequence[Evaluation]) ->
     deviation = _rough(problem, near[:_NEAREST]) / scale
     if len(designs) >= _ENOUGH_TO_FIT:
         deviation = np.maximum(deviation, _fitted(problem, designs) / scale)
-    return bool(np.any((deviation > _LEAST_SUSPECTED) & (DEVIATIONS * deviation > margins)))
+    return bool(np.any((deviation > _LEAST_SUSPECTED) & (3 * deviation > margins)))
 
 
 def _margins(problem: Problem, values: Array) -> Array:

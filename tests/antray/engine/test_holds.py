@@ -278,7 +278,7 @@ def test_a_thin_margin_stands_once_a_repeat_agrees(study):
     [("noisy", ', check: {cost: 8, function: "model.py:noisy"}'), ("grainy", "")],
 )
 def test_a_noisy_solvers_winner_truly_meets_the_goals(study, function, simulator):
-    result = summary(drive(study(simulator, limit=-19, function=function), budget=100))
-    assert result["goals_met"] and worst(result["design"], 1.0) < -19.5
+    result = summary(drive(study(simulator, limit=-20, function=function), budget=100))
+    assert result["goals_met"] and worst(result["design"], 1.0) < -20.3
     assert 0.2 < max(result["noise"].values()) < 1.4
     assert "clear of it" in result["warnings"][0]
