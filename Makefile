@@ -6,7 +6,7 @@ TESTS = $(sort $(shell find tests -name 'test_*.py'))
 # These start first, so that neither of the two test processes is left to finish alone.
 SLOWEST := tests/antray/engine/test_cluster.py tests/test_docs.py tests/antray/engine/test_run.py
 
-.PHONY: demo quick test lint install pins
+.PHONY: demo quick test test-windows lint install pins
 
 demo: $(INSTALLED)
 	$(BIN)/antray run demo --out demo/yagi
@@ -19,6 +19,10 @@ test: lint
 # Lint, and the tests that need no Ray and take under a second each.
 quick: lint
 	@$(BIN)/pytest -q -n 2 -m 'not slow'
+
+# Windows' Python under wine; not part of CI. docs/guides/windows.md says what it needs.
+test-windows: $(INSTALLED)
+	@$(BIN)/pytest -v -rP tests/windows/under_wine.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

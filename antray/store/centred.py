@@ -8,7 +8,7 @@ from typing import Any
 
 from antray.core import Design, Response
 from antray.store.export import design_files
-from antray.store.published import publish
+from antray.store.published import present, publish, withdraw
 from antray.store.stored import StoredSearch
 
 TOLERANCE_FILE, CENTRED = "tolerance.json", "centred"
@@ -21,7 +21,7 @@ def write_centred(
     folder = search.folder / CENTRED
     folder.mkdir(exist_ok=True)
     for earlier in (folder / "curves.csv", *folder.glob("best*.s*p")):
-        earlier.unlink(missing_ok=True)  # it may be of another centre
+        withdraw(earlier)  # it may be of another centre
     for name, text in (design_files(search, design, response) | model).items():
         publish(folder / Path(name).name, text)
     return folder
@@ -30,7 +30,7 @@ def write_centred(
 def stored_tolerance(search: StoredSearch) -> dict[str, Any] | None:
     """The latest yield analysis, if it is of today's best design."""
     try:
-        found: dict[str, Any] = json.loads((search.folder / TOLERANCE_FILE).read_bytes())
+        found: dict[str, Any] = json.loads(present(search.folder / TOLERANCE_FILE).read_bytes())
         current = search.best and found["design"] == search.best.evaluation.design
         return found if current and found.keys() >= {"yield", "interval", "errors"} else None
     except (OSError, ValueError, KeyError, TypeError):

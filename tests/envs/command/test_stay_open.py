@@ -93,7 +93,7 @@ def lengths(outcomes):
     return [o.response and round(100 * o.response.curves["s11"][0].real, 6) for o in outcomes]
 
 
-def test_thirty_designs_start_it_once_and_its_seat_is_counted(desk):
+def test_thirty_designs_start_it_once(desk):
     search = antray.drive(desk.study(2, 0.2, **ONE_SEAT), "out", budget=30, workers=2)
     outcomes = [search.outcome(entry) for entry in search.simulated]
     asked = [entry.evaluation.design["length"] for entry in search.simulated]
@@ -170,7 +170,8 @@ def test_a_program_that_does_not_answer_is_told_how(desk):
     assert "must read designs from its standard input" in outcome.error
 
 
-def test_the_simulator_alone_opens_and_closes_it(desk, tmp_path_factory):
+def test_the_simulator_alone_opens_and_closes_it(desk, tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "utf-8")
     response = desk.study().simulator.simulate({"length": 11}, tmp_path_factory.mktemp("work"))
     assert response.curves["s11"][0] == 0.11 and len(desk.diary("closed")) == 1
 
