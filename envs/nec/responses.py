@@ -92,7 +92,7 @@ def _solve_at(engine: Engine, request: Request, frequency_hz: float) -> dict[str
     if request.active or not request.separate_ports:
         drive = drive_feed(engine)
         incident, reflected = power_waves(drive.voltages, drive.currents, ohms)
-        for k in np.flatnonzero(drive.voltages) if request.active else ():
+        for k in np.flatnonzero(drive.voltages).tolist() if request.active else ():
             row[ACTIVE + s_name(k + 1, k + 1)] = reflected[k] / incident[k]
     if not request.separate_ports:
         curves = [curve for curve in request.curves if not curve.ports]

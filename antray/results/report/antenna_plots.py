@@ -13,7 +13,7 @@ from antray.core import Array, Goal, Problem, Response, bands, s_ports
 from antray.core.goals import Span
 from antray.core.ports import Reference, format_reference
 from antray.core.response import gaps
-from antray.core.units import format_band, frequency_unit, shown_unit
+from antray.core.units import format_band, format_value, frequency_unit, shown_unit
 from antray.results.report.drawing import BLUE, GREEN, GREY, RED, new_axes, printable
 
 _MOST_PANELS = 24
@@ -135,7 +135,8 @@ def _draw_goal(
             measure.width.edges(measure.frequencies(response), measure.trace(response)), *span
         )
         axes.axhline(measure.width.level / units[1], color=colour, linestyle=":")
-        axes.axvspan(*edges / units[0], color=colour, alpha=0.15, label=printable(goal.label))
+        width = f"bandwidth {format_value(score, measure.unit, '.3g')}"
+        axes.axvspan(*edges / units[0], color=colour, alpha=0.15, label=width)
     elif parts and measure.summary:  # it limits a number, not the curve: only name it
         axes.plot([], [], " ", label=printable(goal.label))
     else:
