@@ -282,3 +282,81 @@ def test_a_noisy_solvers_winner_truly_meets_the_goals(study, function, simulator
     assert result["goals_met"] and worst(result["design"], 1.0) < -20.3
     assert 0.2 < max(result["noise"].values()) < 1.4
     assert "clear of it" in result["warnings"][0]
+
+
+def test_every_kind_of_variable_and_goal_can_hold(write_study):
+    model = """
+        import numpy as np
+        def solve(d, points, shift):
+            f = np.linspace(0.8e9, 1.2e9, points)
+            tuned = 1e9 * shift * (2.2 / (d["a"] * d["er"])) ** 0.5
+            z = 10 * d["n"] + 3 * d["cap"] + 1j * d["q"] * (f / tuned - tuned / f)
+            return {"frequency_hz": f, "s11": (z - 50) / (z + 50)}
+        def coarse(d): return solve(d, 21, 1.0)
+        def fine(d): return solve(d, 81, 1.04)
+        """
+    path = write_study(
+        """
+        variables:
+          a: {range: [0.5, 1.5], unit: mm}
+          q: {range: [150, 900], log: true}
+          n: {range: [2, 7], integer: true}
+          cap: {values: [1, 1.5, 2.2, 3.3]}
+          board: {choices: {soft: {er: 2.2}, hard: {er: 3.0}}}
+        simulator:
+          kind: python
+          function: model.py:coarse
+          check: {cost: 5, function: model.py:fine}
+        goals:
+          - {response: s11, max: {0.96 GHz: -13, 1 GHz: -20, 1.04 GHz: -13}}
+          - {response: s11, band: [[0.8 GHz, 0.82 GHz], [1.18 GHz, 1.2 GHz]], min: -7}
+          - {response: bandwidth, of: s11, below: -10, around: 1 GHz, min: 150 MHz}
+          - {response: resonances, band: [0.9 GHz, 1.1 GHz], min: 1}
+          - {response: reactance, band: 1 GHz, min: -6, max: 6}
+        tolerance: {error: 2%}
+        """,
+        model_py=model,
+    )
+    search = drive(path)
+    assert search.goals_met and summary(search)["checks"] <= 4
+    built = antray.tolerance(search.folder, method="simulation", study=path, inline=True)
+    assert set(built["errors"]) == {"a", "q", "cap"} and built["yield"] > 0.85
+
+
+def test_auto_checks_a_wire_antenna_and_refines_its_winner_once_more(write_study):
+    deck = "CE\nSY half=0.5\nGW 1 5 0 0 -half 0 0 half 0.001\nGE 0\nEX 0 1 3 0 1 0\nEN\n"
+    path = write_study(
+        "variables: {half: [0.4, 0.6]}\n"
+        "simulator: {kind: nec, deck: dipole.nec, impedance: 72, check: auto,\n"
+        "  frequencies: [{band: [145 MHz, 147 MHz], points: 3}]}\n"
+        "goals: [{response: s11, max: -22}]\n",
+        dipole_nec=deck,
+    )
+    search = drive(path)
+    result, last = summary(search), search.simulated[-1].evaluation
+    assert result["holds"] and (last.fidelity, last.design) == ("finest", result["design"])
+    assert result["converged"] is last.goals_met
+    assert any("has not converged" in text for text in result["warnings"]) is not last.goals_met
+    again = antray.simulate(path, result["design"], fidelity="check")
+    assert again["goals"] == result["goals"] and len(again["frequency_hz"]) == 9
+    assert len(drive(path).simulated) == result["simulations"]
+
+
+def test_in_a_users_tuner_only_the_check_says_that_the_goals_are_met(study, ray_here):
+    from ray import tune
+
+    import searchers
+
+    path = study()
+    searcher = searchers.ResponseSearch(study=path, out=path.parent / "out", budget=40)
+    grid = tune.Tuner(
+        antray.trainable(path),
+        tune_config=tune.TuneConfig(
+            search_alg=searcher, num_samples=40, max_concurrent_trials=2, reuse_actors=True
+        ),
+        run_config=tune.RunConfig(storage_path=str(path.parent / "tune"), verbose=0),
+    ).fit()
+    result = json.loads((path.parent / "out" / "result.json").read_text())
+    best = grid.get_best_result("merit", "min")
+    assert result["holds"] and best.metrics["goals_met"]
+    assert best.config == result["design"] | {"antray_fidelity": "check"}
