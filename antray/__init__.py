@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from antray.api.bench import bench as bench
+    from antray.api.by_hand import ask as ask
+    from antray.api.by_hand import tell as tell
     from antray.api.export import export as export
     from antray.api.licences import licences as licences
     from antray.api.new import new as new
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from antray.api.run import run as run
     from antray.api.simulate import inspect as inspect
     from antray.api.simulate import simulate as simulate
+    from antray.api.steer import add as add
+    from antray.api.steer import status as status
     from antray.api.sweep import sweep as sweep
     from antray.api.tolerance import tolerance as tolerance
     from antray.backends.tune.searcher import AlgorithmSearch as AlgorithmSearch
@@ -46,6 +50,8 @@ _HOMES = {
     "Status": "engine.observer",
     "StoredSearch": "store.stored",
     "Study": "study",
+    "add": "api.steer",
+    "ask": "api.by_hand",
     "bench": "api.bench",
     "compare": "results.compare",
     "drive": "api.run",
@@ -60,8 +66,10 @@ _HOMES = {
     "run": "api.run",
     "schema": "study.json_schema",
     "simulate": "api.simulate",
+    "status": "api.steer",
     "sweep": "api.sweep",
     "sync": "results.tracking.mirror",
+    "tell": "api.by_hand",
     "tolerance": "api.tolerance",
     "trainable": "backends.tune.trainable",
     "ui": "results.tracking.ui",

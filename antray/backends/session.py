@@ -6,8 +6,9 @@ import contextlib
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from antray import plugins
 from antray.backends.review import review_best
@@ -15,6 +16,8 @@ from antray.core import Simulator
 from antray.engine.search import Search
 from antray.errors import AntrayError
 from antray.places import relative
+from antray.results.report import write_report
+from antray.results.report.live import live_report
 from antray.results.tracking.mirror import Mirror
 from antray.results.tracking.store import tracking_uri
 from antray.store.export import write_best, write_tables
@@ -30,16 +33,19 @@ def recorded(search: Search, workers: int | None, project: Path) -> Iterator[Non
     with Mirror(search.observer.notice) as mirror:
         mirror.follow(search.plan.out, uri)
         try:
-            yield
+            with live_report(search.stored):
+                yield
         finally:
             conclude(search)
         mirror.finish(search.interrupted)
 
 
-def begin(search: Search, workers: int | None, project: Path) -> str:
-    """Journal the start of a run; returns where MLflow keeps it."""
+def begin(
+    search: Search, workers: int | None, project: Path, more: Mapping[str, Any] | None = None
+) -> str:
+    """Journal the start of a run, with any ``more`` keys; returns where MLflow keeps it."""
     uri, remembered = tracking_uri(search.plan.out, search.stored.runs, project)
-    limits = {"budget": search.budget, "workers": workers}
+    limits = {"budget": search.budget, "workers": workers, **(more or {})}
     path = search.study.simulator.setup.folder / search.study.path.name
     if path in (bundled.resolve() for bundled in plugins.bundled_studies().values()):
         origin = {"bundled": path.stem}
@@ -63,6 +69,12 @@ def conclude(search: Search, report: bool = True) -> None:
             findings = review_best(search.study, best, search.observer.notice)
             search.record({"type": "review", "number": best.ticket.number, **findings})
     search.end()
+    write_results(search, report)
+
+
+def write_results(search: Search, report: bool = True) -> None:
+    """Write the user's files for the search as it stands."""
+    stored, simulator, best = search.stored, search.study.simulator, search.stored.best
     write_tables(stored)
     model = {}
     with _or_notice(search, "The best design's model could not be exported"):
@@ -71,8 +83,6 @@ def conclude(search: Search, report: bool = True) -> None:
     write_best(stored, model)
     if report:
         with _or_notice(search, "The report could not be written"):
-            from antray.results.report import write_report
-
             withdraw(stored.folder / "report.html")  # it tells of an earlier state
             write_report(stored)
     for note in notes(stored.folder):

@@ -42,6 +42,12 @@ SameModel = Annotated[
     bool, Option("--same-model", help="Vouch that the model's edits change no result.")
 ]
 SEARCHERS = "response (the default), sb-sadea, tr-sadea, sadea, tr-broyden, pca-kriging or pso."
+Searcher = Annotated[str | None, Option(help=SEARCHERS)]
+Settings = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="A setting of the searcher.")
+]
+Seed = Annotated[int | None, Option(help="Default: 0.")]
+Out = Annotated[Path | None, Option(help="The search's folder. Default: ./NAME.")]
 
 
 def _version(wanted: bool) -> None:
@@ -64,14 +70,12 @@ def _antray(
 @app.command()
 def run(
     study: Study,
-    searcher: Annotated[str | None, Option(help=SEARCHERS)] = None,
-    option: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="A setting of the searcher.")
-    ] = None,
-    seed: Annotated[int | None, Option(help="Default: 0.")] = None,
+    searcher: Searcher = None,
+    option: Settings = None,
+    seed: Seed = None,
     budget: Budget = None,
     workers: Workers = None,
-    out: Annotated[Path | None, Option(help="The search's folder. Default: ./NAME.")] = None,
+    out: Out = None,
     reuse: Reuse = None,
     same_model: SameModel = False,
     inline: Inline = False,
@@ -103,6 +107,100 @@ def run(
             terminal.data(result)
     if result["stop_reason"] == "interrupted":
         raise typer.Exit(1)
+
+
+@app.command()
+def status(folder: Folder, as_json: Json = False) -> None:
+    """Show where a search stands, also while it runs."""
+    _show("status", antray.status(folder), as_json, folder)
+
+
+@app.command()
+def add(
+    folder: Folder,
+    values: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="The others are as in the best design."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Have a running or stopped search try your own design next."""
+    _show("added", antray.add(folder, _pairs("--set", values)), as_json)
+
+
+@app.command()
+def ask(
+    study: Study,
+    out: Out = None,
+    count: Annotated[int, Option(help="How many designs; open ones come first.")] = 1,
+    searcher: Searcher = None,
+    option: Settings = None,
+    seed: Seed = None,
+    budget: Budget = None,
+    reuse: Reuse = None,
+    same_model: SameModel = False,
+    as_json: Json = False,
+) -> None:
+    """Get the next designs, to solve by hand."""
+    from antray.cli import progress, steer_view, views
+    from antray.places import durable
+
+    options = {name: _value(text) for name, text in _pairs("--option", option).items()}
+    loaded = antray.load_study(study)
+    folder = durable(out or loaded.name)
+    with quiet(as_json) as terminal:
+        designs = antray.ask(
+            loaded,
+            out=out,
+            count=count,
+            searcher=searcher,
+            options=options,
+            seed=seed,
+            budget=budget,
+            reuse=reuse or (),
+            same_model=same_model,
+            observer=progress.Lines(terminal),
+        )
+        if designs:
+            steer_view.asked(terminal, designs, count, folder)
+        else:
+            views.search(terminal, antray.status(folder) | {"by_hand": True}, folder)
+        if as_json:
+            terminal.data(designs)
+
+
+@app.command()
+def tell(
+    folder: Folder,
+    number: Annotated[int, Argument(help="The design, as `ask` numbered it.")],
+    files: Annotated[
+        list[Path] | None, Argument(metavar="FILE...", help="Its result files.")
+    ] = None,
+    failed: Annotated[
+        str | None, Option(metavar="REASON", help="Give the design up instead.")
+    ] = None,
+    study: Annotated[str | None, Option(help="The study file, if it has moved.")] = None,
+    same_model: SameModel = False,
+    quick: Annotated[
+        bool, Option("--quick", help="Leave the report and MLflow to a later `tell`.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Hand in the result of a design that was solved by hand."""
+    from antray.cli import progress
+
+    with quiet(as_json) as terminal:
+        result = antray.tell(
+            folder,
+            number,
+            files or (),
+            failed=failed,
+            study=study,
+            same_model=same_model,
+            quick=quick,
+            observer=progress.Lines(terminal),
+        )
+    _show("told", result, as_json, folder)
 
 
 @app.command()
@@ -374,14 +472,14 @@ def main() -> None:
         sys.exit(error.exit_status if isinstance(error, AntrayError) else 1)
 
 
-def _show(view: str, result: Any, as_json: bool) -> None:
-    from antray.cli import views
+def _show(view: str, result: Any, as_json: bool, *more: Any) -> None:
+    from antray.cli import steer_view, views
 
     with quiet(as_json) as terminal:
         if as_json:
             terminal.data(result)
         else:
-            getattr(views, view)(terminal, result)
+            getattr(views if hasattr(views, view) else steer_view, view)(terminal, result, *more)
 
 
 def _pairs(flag: str, given: list[str] | None) -> dict[str, str]:

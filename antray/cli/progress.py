@@ -16,22 +16,33 @@ from rich.text import Text
 from antray.cli.terminal import Terminal, plain
 from antray.core.units import format_duration, format_score
 from antray.engine.observer import Observer, Status
+from antray.results.advice import bounds_text, failure_line, failure_lines
 from antray.store.export import goal_results
+from antray.store.obstacles import bounds_reached, failure_groups
 
 _SECONDS_BETWEEN_LINES = 10.0
 _MOST_VARIABLES = 24
+_MOST_REASONS = 10
 
 
 class Lines(Observer):
-    """A line for each new best design or stage, and for any result after a quiet spell."""
+    """A line for each new best design, stage or kind of failure, and after a quiet spell."""
 
     def __init__(self, terminal: Terminal) -> None:
         self._terminal = terminal
         self._last: tuple[object, ...] = ()
         self._shown, self._shown_at = -1, 0.0
+        self._failed = 0
+        self._reasons: set[int] = set()  # those shown, by their first design
 
     def update(self, status: Status) -> None:
         search = status.search
+        if search.failed != self._failed and len(self._reasons) < _MOST_REASONS:
+            self._failed = search.failed
+            for group in failure_groups(search):
+                if group["first"] not in self._reasons:
+                    self._reasons.add(group["first"])
+                    self._terminal.say(failure_line(group))
         news = (search.best and search.best.ticket.number, status.stage)
         due = news != self._last or time.monotonic() - self._shown_at > _SECONDS_BETWEEN_LINES
         if not due or len(search.simulated) == self._shown:
@@ -41,7 +52,7 @@ class Lines(Observer):
         if search.best:
             goals = goal_results(search.problem.goals, search.best.evaluation.values)
             margins = ", ".join(f"{goal['name']} {_verdict(goal)}" for goal in goals)
-            parts += filter(None, [_best(status), margins])
+            parts += filter(None, [_best(status), margins, _bounds(status)])
         self._terminal.say(" | ".join(parts))
 
     def notice(self, text: str) -> None:
@@ -53,6 +64,8 @@ class Display(Observer):
 
     def __init__(self, live: Live) -> None:
         self._live = live
+        self._failed = 0
+        self._failures: list[str] = []
 
     def update(self, status: Status) -> None:
         search = status.search
@@ -75,6 +88,11 @@ class Display(Observer):
                 )
             design = Text(plain(", ".join(values[:_MOST_VARIABLES])) + more, "dim")
             parts += [Text(_best(status)), design, table]
+        if search.failed != self._failed:
+            self._failed = search.failed
+            self._failures = failure_lines(failure_groups(search), search.failed)
+        notes = filter(None, [_bounds(status), *self._failures])
+        parts += [Text(plain(note), "yellow") for note in notes]
         self._live.update(Group(*parts))
 
     def notice(self, text: str) -> None:
@@ -116,6 +134,11 @@ def _best(status: Status) -> str:
         values = ", ".join(f"{value:.5g}" for value in status.search.best.evaluation.objectives)
         return f"front of {len(front)}; knee: design {number}, objectives {values}"
     return f"best: design {number}" + ("" if objective is None else f", objective {objective:.6g}")
+
+
+def _bounds(status: Status) -> str:
+    best = status.search.best
+    return bounds_text(bounds_reached(status.search, best.evaluation)) if best else ""
 
 
 def _verdict(goal: dict[str, Any]) -> str:

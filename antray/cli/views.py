@@ -29,6 +29,8 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     """The end of ``run``."""
     verdict = "Goals met" if result["goals_met"] else "Goals not met"
     ending = STOP_REASONS.get(result["stop_reason"], result["stop_reason"])
+    if result["stop_reason"] == "unfinished" and (result.get("running") or result.get("by_hand")):
+        ending = "it goes on"
     if lines := unheld(result):
         terminal.say("", f"{lines[0]}.", *(f"  {line}" for line in lines[1:]))
     only = ", but only on the deck's own segments" * bool(lines)
@@ -40,17 +42,21 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     _judgement(terminal, result)
     _obstacles(terminal, result)
     terminal.say("")
-    if result["design"]:
+    if result["design"] and result["stop_reason"] != "unfinished":
         terminal.say(f"Design:    {place / 'result.json'} (its model and curves: {place / BEST})")
     if (folder / REPORT).is_file():
         terminal.say(f"Report:    {place / REPORT}")
     terminal.say(f"MLflow UI: antray ui {shlex.quote(str(place))}")
+    same = "The same command"
+    if "running" in result:  # the command at hand is not the one that ran it
+        same = "`antray ask`" if result["by_hand"] else "`antray run`"
     if result["stop_reason"] == "interrupted":
-        terminal.say("The same command carries on from here.")
+        terminal.say(f"{same} carries on from here.")
     elif result["stop_reason"] == "stalled":
-        terminal.say("To search on all the same, repeat `antray run`, or raise 'patience'.")
+        more = " with a larger 'patience' in the study" * bool(result.get("by_hand"))
+        terminal.say(f"{same}{more} searches on from here all the same.")
     elif result["stop_reason"] == "budget" and not (result["goals_met"] or stall_advice(result)):
-        terminal.say("The same command with a larger --budget carries on from here.")
+        terminal.say(f"{same} with a larger --budget carries on from here.")
 
 
 def simulation(terminal: Terminal, result: Result) -> None:
@@ -145,7 +151,7 @@ def fabrication(terminal: Terminal, result: Result) -> None:
             "simulations, each predicted from the others."
         )
     if centred := result.get("centred"):
-        terminal.say("", f"Centred design: {_design(centred['design'], result['units'])}")
+        terminal.say("", f"Centred design: {design_text(centred['design'], result['units'])}")
         _yield(terminal, centred, "Its yield")
         if centred["yield"] <= result["yield"]:
             terminal.say("That is no better: keep the first design.")
@@ -192,8 +198,9 @@ def _yield(terminal: Terminal, result: Result, title: str) -> None:
         terminal.say(f"Hold tightest: {name}. Were it exact, the yield would be about {exact:.0%}.")
 
 
-def _judgement(terminal: Terminal, result: Result) -> None:
-    if result["goals"]:
+def goal_table(terminal: Terminal, goals: Sequence[Result]) -> None:
+    """One design's goals, if it has any."""
+    if goals:
         rows = (
             [
                 g["goal"],
@@ -201,9 +208,13 @@ def _judgement(terminal: Terminal, result: Result) -> None:
                 format_score(g["margin"], g["unit"], "+.3g"),
                 "met" if g["met"] else "MISSED",
             ]
-            for g in result["goals"]
+            for g in goals
         )
         terminal.table(["goal", "worst value", "margin", ""], rows)
+
+
+def _judgement(terminal: Terminal, result: Result) -> None:
+    goal_table(terminal, result["goals"])
     if result["objective"] is not None:
         terminal.say(f"  objective: {result['objective']:.6g}")
     if result.get("objectives"):
@@ -211,12 +222,12 @@ def _judgement(terminal: Terminal, result: Result) -> None:
             terminal.say(f"  {label}: {value:.6g}")
     if result["design"]:
         digits = result.get("digits", EXACT)
-        terminal.say(f"  design: {_design(result['design'], result['units'], digits)}")
+        terminal.say(f"  design: {design_text(result['design'], result['units'], digits)}")
     _warnings(terminal, result)
 
 
 def _obstacles(terminal: Terminal, result: Result) -> None:
-    lines = failure_lines(result)
+    lines = failure_lines(result["failures"], result["failed"])
     if result["at_bound"]:
         lines.append(f"The best design has {bounds_text(result['at_bound'])}.")
     if reachable := reach_sentences(result["reach"]):
@@ -230,7 +241,8 @@ def _warnings(terminal: Terminal, result: Result) -> None:
         terminal.say(f"Warning: {warning}")
 
 
-def _design(design: Result, units: Result, digits: int = EXACT) -> str:
+def design_text(design: Result, units: Result, digits: int = EXACT) -> str:
+    """``length=28.5 mm, turns=7``."""
     return ", ".join(f"{name}={shown(v, units.get(name), digits)}" for name, v in design.items())
 
 

@@ -229,6 +229,10 @@ class Simulator(ABC):
     def close(self) -> None:  # noqa: B027
         """Let the open solver end in order. What is left of it is killed."""
 
+    def result_entries(self, files: Sequence[Path]) -> Sequence[Any]:
+        """How to read the files of a design that was solved by hand, as entries of ``read``."""
+        return list(files)
+
     def curve_names(self) -> set[str] | None:
         """The curves that ``simulate`` returns; None if only running it can tell."""
         return None

@@ -83,7 +83,7 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
             rest += edit["accepted"]
         if model or rest:
             vouchable = bool(model) and edits["high"].can_vouch and not variables
-            _refuse_if_paid_for(stored, plan, model + rest, not model, vouchable)
+            _refuse_if_paid_for(stored, model + rest, not model, vouchable)
             offers = [offer.in_memory() for offer in offers]
             offers += _set_aside(stored, plan, header, (model + rest)[0], notice)
             stored, journalled_steps = StoredSearch(plan.out), {}
@@ -160,13 +160,14 @@ def _accept(
 
 def _is_paid_for(old: StoredSearch) -> bool:
     scored = any(not entry.evaluation.failed for entry in old.entries)
-    return scored or any(map(Inbox.of(old).get, old.pending))
+    at_a_desk = bool(old.pending) and old.is_by_hand  # the user may be solving them now
+    return scored or at_a_desk or any(map(Inbox.of(old).get, old.pending))
 
 
 def _refuse_if_paid_for(
-    old: StoredSearch, plan: Plan, changed: list[str], reusable: bool, vouchable: bool
+    old: StoredSearch, changed: list[str], reusable: bool, vouchable: bool
 ) -> None:
-    if plan.must_resume or _is_paid_for(old):
+    if _is_paid_for(old):
         unless = " (add --same-model if the edit changes no result)" * vouchable
         reuse = f" with `--from {old.folder}` to reuse its simulations" if reusable else ""
         raise InputError(

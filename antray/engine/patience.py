@@ -2,41 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 from antray.core import Algorithm, Evaluation
+from antray.core.gains import Gains, auto_limit
 from antray.engine.aim import Aim
 from antray.store.stored import StoredSearch
 
 STALLED = "stalled"
-#: The least gains: shares of the violation and of an objective's size, and a step in yield.
-_OF_VIOLATION, _OF_OBJECTIVE, _OF_YIELD = 0.01, 0.001, 0.02
-
-
-def auto_limit(last_gain: float, dimension: int, planned: int = 0) -> float:
-    """The count of simulations at which ``auto`` gives up. ``planned`` is the searcher's."""
-    return max(max(last_gain, planned) + 10 * dimension + 20, last_gain + last_gain // 2)
-
-
-class Gains:
-    """Tells a gain from a trifle. Trifles add up, as only a gain raises the bar."""
-
-    def __init__(self) -> None:
-        self._violation = math.inf
-        self._bars: list[Sequence[float]] = []
-
-    def take(self, violation: float, objectives: Sequence[float] = ()) -> bool:
-        """Whether this result is a gain. Smaller ``objectives`` count once the goals are met."""
-        if violation > 0:
-            gain = violation < (1 - _OF_VIOLATION) * self._violation
-        else:
-            less = [value + _OF_OBJECTIVE * abs(value) for value in objectives]
-            gain = all(any(a < b for a, b in zip(less, bar, strict=True)) for bar in self._bars)
-            self._bars += [objectives] * gain
-        if gain:
-            self._violation = violation
-        return gain
+_OF_YIELD = 0.02  # the least gain
 
 
 class Patience:

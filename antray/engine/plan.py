@@ -39,7 +39,6 @@ class Plan:
     given: tuple[Design, ...] = ()  #: the user's own designs, to simulate first
     same_model: bool = False  #: the user's word that the model's edits change no result
     perseveres: bool = False  #: whether a search that ended as stalled gets its patience anew
-    must_resume: bool = False  #: whether even a search without a valid design may not start afresh
 
     def __post_init__(self) -> None:
         check_count("budget", self.budget, 1, MAX_BUDGET)

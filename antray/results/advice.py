@@ -1,21 +1,19 @@
-"""What to tell the user of a search's obstacles, and what to change. All read result.json."""
+"""What to tell the user of a search's obstacles, and what to change."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 Result = Mapping[str, Any]
 _MOST_REASONS = 3
 
 
-def failure_lines(result: Result) -> list[str]:
-    """The commonest reasons for failures, a line each."""
-    groups = result.get("failures", [])[:_MOST_REASONS]
-    lines = [failure_line(group) for group in groups]
-    if groups and (rest := result["failed"] - sum(group["count"] for group in groups)):
-        lines.append(f"{rest} failed for other reasons.")
-    return lines
+def failure_lines(groups: Sequence[Result], failed: int) -> list[str]:
+    """The commonest reasons for the ``failed`` designs, a line each."""
+    rest = failed - sum(group["count"] for group in groups[:_MOST_REASONS])
+    others = [f"{rest} failed for other reasons."] * bool(rest)
+    return [*map(failure_line, groups[:_MOST_REASONS]), *others]
 
 
 def failure_line(group: Result) -> str:

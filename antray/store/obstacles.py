@@ -20,11 +20,16 @@ def obstacles(search: StoredSearch) -> dict[str, Any]:
     """Those keys of result.json."""
     return {
         "at_bound": bounds_reached(search, search.best.evaluation) if search.best else {},
-        "failures": [
-            {"reason": entry.evaluation.error, "count": count, "first": entry.ticket.number}
-            for count, entry in failures(search)[:_MOST_REASONS]
-        ],
+        "failures": failure_groups(search),
     }
+
+
+def failure_groups(search: StoredSearch) -> list[dict[str, Any]]:
+    """The commonest ``failures``, as plain data."""
+    return [
+        {"reason": entry.evaluation.error, "count": count, "first": entry.ticket.number}
+        for count, entry in failures(search)[:_MOST_REASONS]
+    ]
 
 
 def bounds_reached(search: StoredSearch, best: Evaluation) -> dict[str, str]:

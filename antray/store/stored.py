@@ -151,6 +151,11 @@ class StoredSearch:
         return next((e for e in finest if e.evaluation.design == entry.evaluation.design), None)
 
     @property
+    def is_by_hand(self) -> bool:
+        """Whether its latest run is one of ``ask`` and ``tell``."""
+        return bool(self.runs and self.runs[-1].get("by_hand"))
+
+    @property
     def study_file(self) -> Path | None:
         """The study file of the latest run, if it is still there."""
         last = self.runs[-1] if self.runs else {}

@@ -9,7 +9,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Annotated, Any, ClassVar
@@ -31,12 +31,14 @@ from antray.errors import NodeError
 from envs.command import model
 from envs.command.placeholders import fill, formats_in, names_in, step_of, written
 from envs.command.program import OpenProgram, run
+from envs.command.told import matched
 from envs.far_field.pattern import Boresight
 from envs.far_field.responses import Wanted
 from envs.python_imports import imported_files, python_essence
 from envs.readers import ResultFile, read_results
 
 PARAMS_FILE = "params.json"
+BY_HAND = "by hand"  #: in place of a program
 _SCRIPTS = (
     ".py",
     ".sh",
@@ -55,7 +57,7 @@ _CLOCK_SLACK_SECONDS = 2  # FAT and some network shares round file times this mu
 
 
 def _arguments(value: Any) -> Any:
-    if isinstance(value, str) and len(words := value.split()) > 1:
+    if isinstance(value, str) and value != BY_HAND and len(words := value.split()) > 1:
         raise ValueError(f"no shell splits this. Write a list, as {json.dumps(words)}.")
     return [_argument(item) for item in listed(value)]
 
@@ -87,7 +89,8 @@ class CommandSettings(SimulatorSettings):
 
     run: Annotated[tuple[str, ...], BeforeValidator(_arguments), Field(min_length=1)]
     """The program and its arguments, run without a shell. {NAME} is a variable's value, {params}
-    a JSON file of all values, and {cpu} the cores under `resources`."""
+    a JSON file of all values, and {cpu} the cores under `resources`. Or `by hand`, for
+    `antray ask` and `antray tell`."""
     files: Names = ()
     """Files, folders or patterns that are copied into each design's work folder."""
     template: Names = ()
@@ -168,6 +171,9 @@ class CommandSimulator(Simulator):
             self.settings.read, folder, self.settings.impedance, far_field=Wanted.of(self)
         )
         return replace(response, warnings=(*response.warnings, *self._roundings(design)))
+
+    def result_entries(self, files: Sequence[Path]) -> list[ResultFile]:
+        return matched(self.settings.read, files)
 
     def step(self, variable: Variable) -> float | None:
         """The coarsest step among the formats in which the variable is written."""
@@ -259,7 +265,7 @@ class CommandSimulator(Simulator):
         if "params" in asked and PurePosixPath(PARAMS_FILE) in self._copies:
             raise InputError(f"{{params}} would replace {PARAMS_FILE}. Rename it.", key=("files",))
         for name in self.setup.variables:
-            if not (self.stays_open or asked & {name, "params"}):
+            if not (self.stays_open or self.settings.run[0] == BY_HAND or asked & {name, "params"}):
                 raise InputError(
                     f'\'{name}\' never reaches the solver. Put "{{{name}}}" or "{{params}}" in '
                     f"'run', or {{{name}}} in a template.",
@@ -334,6 +340,10 @@ class CommandSimulator(Simulator):
 
     def _program(self, folder: Path) -> str:
         name = self.settings.run[0]
+        if name == BY_HAND:
+            raise InputError(
+                "this model is solved by hand. Use `antray ask` and `antray tell`.", key=("run",)
+            )
         if self._local_program is not None:
             return str(folder / self._local_program)
         found = sys.executable if name == "python" else shutil.which(name)

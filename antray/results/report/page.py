@@ -26,6 +26,7 @@ STOP_REASONS = {
     "budget": "it stopped because the budget was spent",
     "exhausted": "it stopped because no untried design is left",
     "converged": "it stopped because the searcher converged",
+    "stalled": "it stopped because it had stalled",
     "interrupted": "it was interrupted",
     "failures": "it stopped because the simulations kept failing",
     "error": "it was stopped by an error",

@@ -3,7 +3,7 @@
 import pytest
 
 import antray
-from antray.engine.patience import Gains, auto_limit
+from antray.core.gains import Gains, auto_limit
 from antray.results.advice import stall_advice
 from antray.store.export import summary
 from antray.store.reach import reach_sentences
@@ -54,8 +54,8 @@ def test_without_the_key_it_says_so_once_and_goes_on(search):
 
 
 def test_a_range_that_ends_too_soon_is_named(search):
-    result = summary(search("patience: 10", x="[0.5, 1]"))
-    assert result["at_bound"] == {"x": "lower"}
+    result = summary(search("patience: 8", "{response: gain, min: 11}"))
+    assert result["at_bound"] == {"x": "upper"}
     assert "widen the range of x" in stall_advice(result)[1]
 
 
