@@ -17,8 +17,8 @@ _LONG_SECONDS = 60.0
 
 
 def review_best(study: Study, best: Entry, notice: Callable[[str], None]) -> dict[str, Any]:
-    """The simulator's ``warnings`` and ``picture``; and the goals' values on the ``finer`` model,
-    if the study has no check and the simulator can afford one unasked."""
+    """The simulator's ``warnings``, ``picture`` and ``survey``; and the goals' values on the
+    ``finer`` model, if the study has no check and the simulator can afford one unasked."""
     design, finer = best.evaluation.design, _with_check(study)
     seconds = best.outcome.seconds * finer.finer_costs["check"] if finer else 0.0
     if seconds > _LONG_SECONDS and not best.evaluation.goals_met:
@@ -33,6 +33,7 @@ def review_best(study: Study, best: Entry, notice: Callable[[str], None]) -> dic
                 found["warnings"].append(f"The finer model could not be solved: {result.error}")
             else:
                 found |= {"finer": result.values, "finer_levels": result.levels}
+        found["survey"] = solver.survey(best.ticket.proposal)
     return found
 
 

@@ -173,9 +173,9 @@ class Simulator(ABC):
     with a file and line, or with the ``key`` of the setting at fault (``("variables", name)``
     for a variable). It runs in the driver too, so it loads no solver and runs no user code.
 
-    ``simulate``, ``review`` and ``picture`` run in a process of their own, whose working
-    directory is a fresh folder and whose output goes to a log. antray applies the timeout and
-    the retries, sets the licence variables, survives a crash, and ends leftover processes.
+    ``simulate``, ``review``, ``picture`` and ``survey`` run in a process of their own, whose
+    working directory is a fresh folder and whose output goes to a log. antray applies the timeout
+    and the retries, sets the licence variables, survives a crash, and ends leftover processes.
     """
 
     settings_type: ClassVar[type[SimulatorSettings]] = SimulatorSettings
@@ -275,6 +275,13 @@ class Simulator(ABC):
 
     def picture(self, design: Design, folder: Path) -> Picture | None:
         """The winning design's geometry and pattern, where they are cheap to get."""
+        return None
+
+    def survey(self, design: Design, folder: Path) -> Response | None:
+        """The winning design on a denser and wider sweep, for the report's figures.
+
+        It is called without a licence seat, so give one only if that takes seconds and no seat.
+        """
         return None
 
     def export(self, design: Design) -> dict[str, str]:

@@ -79,6 +79,9 @@ def _answer(request: Mapping[str, Any], simulators: dict[str, Simulator]) -> Any
     if request["task"] == "picture":
         picture = simulator.picture(design, folder)
         return picture and asdict(picture)
+    if request["task"] == "survey":
+        response = simulator.survey(design, folder)
+        return response and response.to_json()
     if "open" in request:
         simulator.open(Path(request["open"]))
     return simulator.simulate(design, folder).to_json()

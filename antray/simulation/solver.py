@@ -178,6 +178,13 @@ class Solver:
                     troubles.append(f"The best design's {task} could not be made: {error}")
         return {"warnings": [*found["review"], *troubles], "picture": found["picture"]}
 
+    def survey(self, proposal: Proposal) -> dict[str, Any] | None:
+        """The simulator's dense, wider sweep of a design as JSON; None if it cannot give one."""
+        with self._folder("survey") as folder, contextlib.suppress(SimulationError, InputError):
+            found: dict[str, Any] | None = self._ask("survey", proposal, folder, {})
+            return found
+        return None
+
     def _attempt(
         self,
         proposal: Proposal,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,7 @@ from envs.nec.refinement import PARTS, deck_sweeps, refined
 from envs.nec.responses import Request, solve
 from envs.nec.review import draw, review
 from envs.nec.settings import NecSettings
+from envs.nec.survey import SECONDS, survey
 
 
 class NecSimulator(Simulator):
@@ -136,6 +137,18 @@ class NecSimulator(Simulator):
     def picture(self, design: Design, folder: Path) -> Picture:
         model = self._sound_model(design)
         return draw(model, self._request, self._frequencies(model))
+
+    def survey(self, design: Design, folder: Path) -> Response | None:
+        model = self._sound_model(design)
+        seconds = min(SECONDS, (self.settings.timeout or np.inf) / 4)
+        if (found := survey(model, self._request, self._frequencies(model), seconds)) is None:
+            return None
+        ports = range(1, self.settings.port_count + 1)
+        couplings = {s_name(*pair) for pair in permutations(ports, 2)}  # thousands, in an array
+        unread = couplings - {curve.name for curve in self.setup.curves}
+        return Response(
+            found.frequency_hz, {k: v for k, v in found.curves.items() if k not in unread}
+        )
 
     def export(self, design: Design) -> dict[str, str]:
         return {self._deck.path.name: self._deck.filled_in(design)}
