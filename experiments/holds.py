@@ -3,7 +3,7 @@
     python -m experiments.holds [STUDY...] [--seeds 5] [--copies 200]
 
 A study is a bundled antenna, or a file followed by ``=`` and the error of its dimensions. Each
-search is a line of results/holds/STUDY.jsonl and is not run twice. The command rewrites the table
+search is a line of results/holds/STUDY.jsonl, and stays in runs/holds. The command rewrites the table
 of docs/guides/holds.md from all that is stored.
 """
 
@@ -12,7 +12,6 @@ from __future__ import annotations
 import argparse
 import json
 import statistics
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ import antray
 from experiments import harness
 
 RESULTS = harness.RESULTS / "holds"
+RUNS = Path(__file__).parent / "runs" / "holds"
 _HELIX_LENGTHS = ("post", "r_base", "r_top", "r_tip", "pitch", "tip_pitch", "l_line")
 #: A two-thousandth of the shortest wavelength, in the model's units. None: the check alone.
 ERRORS: dict[str, Any] = {
@@ -49,23 +49,25 @@ def holding(name: str, error: Any) -> antray.Study:
 def measure(name: str, error: Any, seed: int, copies: int, budget: int) -> dict[str, Any]:
     """One search, and its winner judged by built copies that the search never saw."""
     study = holding(name, error)
-    with tempfile.TemporaryDirectory() as out:
-        search = antray.drive(study, out, seed=seed, budget=budget)
-        result = antray.summary(search)
-        built = None
-        if error:
-            built = antray.tolerance(
-                out, method="simulation", samples=copies, seed=1, study=study, inline=True
-            )["yield"]
-    # Until its first check, the search is the plain one.
-    first = next(i for i, e in enumerate(search.simulated) if e.evaluation.fidelity == "check")
-    kept = ("goals_met", "holds", "yield", "simulations", "checks", "cost", "design")
-    return {key: result[key] for key in kept} | {
+    out = RUNS / f"{study.name}-{seed}"
+    search = antray.drive(study, out, seed=seed, budget=budget)
+    assert search.best is not None
+    checks = [entry for entry in search.simulated if entry.evaluation.fidelity == "check"]
+    built = error and antray.tolerance(
+        out, method="simulation", samples=copies, seed=1, study=study, inline=True
+    )
+    return {
         "seed": seed,
-        "plain": first,
-        "plain_holds": search.simulated[first].evaluation.goals_met,
-        "built": built,
-        "copies": copies,
+        "plain": search.simulated.index(checks[0]),  # until then, it is the plain search
+        "plain_holds": checks[0].evaluation.goals_met,
+        "holds": search.standing.is_sure(search.best),
+        "goals_met": search.goals_met,
+        "estimate": error and search.standing.estimate(search.best),
+        "built": error and built["yield"],
+        "copies": error and copies,
+        "simulations": len(search.simulated),
+        "checks": len(checks),
+        "cost": round(search.cost, 1),
     }
 
 
@@ -80,7 +82,7 @@ def row(name: str, runs: list[dict[str, Any]]) -> list[object]:
 
     built = [run for run in runs if run["built"] is not None]
     shares = sorted(run["built"] for run in built)
-    gap = max((abs(run["yield"]["estimate"] - run["built"]) for run in built), default=0)
+    gap = max((abs(run["estimate"] - run["built"]) for run in built), default=0)
     return [
         f"`{name}`",
         *(count(run[key] for run in runs) for key in ("plain_holds", "holds", "goals_met")),
@@ -104,7 +106,7 @@ def main() -> None:
     parser.add_argument("studies", nargs="*", default=list(ERRORS))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--copies", type=int, default=200)
-    parser.add_argument("--budget", type=int, default=200)
+    parser.add_argument("--budget", type=int, default=150)
     asked = parser.parse_args()
     RESULTS.mkdir(exist_ok=True)
     for given in asked.studies:
@@ -114,7 +116,7 @@ def main() -> None:
             run = measure(name, size or ERRORS[name], seed, asked.copies, asked.budget)
             with path.open("a", encoding="utf-8") as file:
                 file.write(json.dumps(run, separators=(",", ":")) + "\n")
-            print(path.stem, {k: v for k, v in run.items() if k != "design"}, flush=True)
+            print(path.stem, run, flush=True)
     header = [
         *("study", "plain winner holds", "winner holds", "claimed", "truly 85%", "built copies"),
         *("gap", "simulations", "checks", "cost"),
