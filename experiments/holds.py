@@ -3,8 +3,8 @@
     python -m experiments.holds [STUDY...] [--seeds 5] [--copies 200]
 
 A study is a bundled antenna, or a file followed by ``=`` and the error of its dimensions. Each
-search is a line of results/holds/STUDY.jsonl, and stays in runs/holds. The command rewrites the table
-of docs/guides/holds.md from all that is stored.
+search is a line of results/holds/STUDY.jsonl, and stays in runs/holds. The command rewrites
+the table of docs/guides/holds.md from all that is stored.
 """
 
 from __future__ import annotations
