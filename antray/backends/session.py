@@ -83,8 +83,11 @@ def write_results(search: Search, report: bool = True) -> None:
     write_best(stored, model)
     if report:
         with _or_notice(search, "The report could not be written"):
-            withdraw(stored.folder / "report.html")  # it tells of an earlier state
-            write_report(stored)
+            try:
+                write_report(stored)  # in place, since a browser may be reloading it
+            except BaseException:
+                withdraw(stored.folder / "report.html")  # it tells of an earlier state
+                raise
     for note in notes(stored.folder):
         search.observer.notice(note)
 

@@ -33,12 +33,12 @@ def stall_advice(result: Result) -> list[str]:
     """For a search that has stalled: since when, and what to change if its goals are missed."""
     if (since := result.get("stalled_since")) is None:
         return []
-    lines = [f"There was no gain in the last {result['simulations'] - since} simulations."]
+    lines = [f"The search had no gain in the last {result['simulations'] - since} simulations."]
     if result["goals_met"]:
         return lines
     changes = [f"widen the range of {', '.join(result['at_bound'])}"] * bool(result["at_bound"])
     if result["reach"]:
-        lines[0] += " The values above are probably the best that these ranges allow."
+        lines[0] += " As far as it can tell, the above is the best that these ranges allow."
         changes.append("ease a limit as shown")
     else:
         changes.append("ease a limit or the tolerance" if result["yield"] else "ease a limit")

@@ -37,6 +37,9 @@ def _against_result(search: StoredSearch, told: dict[str, Any]) -> str | None:
     entry = next((e for e in full if e.evaluation.design == design), None)
     if entry is None:
         return None
+    tickets = (*search.pending.values(), *(e.ticket for e in search.simulated))
+    if not told["goals_met"] and any(t.proposal.repeats == entry.ticket.number for t in tickets):
+        return None  # its verdict may have been waiting for the repeat
     if told["goals_met"] and (fault := search.problem.space.fault(design)):
         return f"{_OPENING} the best design is not allowed as the solver got it: {fault}."
     if entry.evaluation.goals_met != told["goals_met"]:

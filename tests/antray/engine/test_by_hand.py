@@ -11,6 +11,7 @@ import pytest
 import antray
 from antray.api import by_hand
 from antray.backends.session import conclude
+from antray.store.export import write_tables
 
 STUDY = """
     name: desk
@@ -191,6 +192,21 @@ def test_an_edit_while_a_design_is_out_loses_nothing(desk):
     with pytest.raises(antray.InputError, match="another study"):
         desk.ask()
     assert desk.tell(asked, same_model=True)["simulations"] == 1
+
+
+def test_a_win_that_awaits_its_repeat_is_no_change_of_verdict(desk):
+    desk.write(limit=-3)
+    with by_hand.Search(by_hand.Plan(antray.load_study(desk.study), desk.out)) as search:
+        ticket = search.propose()
+    desk.tell({"number": 1, **vars(ticket.proposal)})
+    stored = antray.open_search(desk.out)
+    stored.append(
+        {"type": "proposal", "number": 2, "time": 0, "state": None}
+        | vars(ticket.proposal)
+        | {"repeats": 1}
+    )
+    write_tables(stored)
+    assert antray.status(desk.out)["verdict_change"] is None
 
 
 def test_results_that_come_at_once_are_all_kept(desk):
