@@ -38,6 +38,7 @@ class Search:
     """Starts or resumes the search of a plan. A ``Dispatcher`` drives it."""
 
     algorithm: Algorithm
+    _patience: Patience
 
     def __init__(self, plan: Plan, observer: Observer | None = None) -> None:
         self.plan, self.study = plan, plan.study

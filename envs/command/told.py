@@ -23,8 +23,8 @@ def matched(entries: Sequence[ResultFile], files: Sequence[Path]) -> list[Result
         elif sum(PureWindowsPath(other).suffix.lower() == suffix for other in lacking) == 1:
             found[name] = [file for file in spare if file.suffix.lower() == suffix]
     listing = f"The study reads {', '.join(names)}: give a file for each, under that name."
-    if name := next((name for name in names if not found[name]), None):
-        raise InputError(f"none of the files can be told to be '{name}'. {listing}")
+    if missing := next((name for name in names if not found[name]), None):
+        raise InputError(f"no file is clearly '{missing}'. {listing}")
     if file := next((f for f in files if not any(f in own for own in found.values())), None):
         raise InputError(f"this file is not read. {listing}", file)
     return [e.model_copy(update={"file": str(file)}) for e in entries for file in found[e.file]]

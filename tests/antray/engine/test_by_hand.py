@@ -196,15 +196,13 @@ def test_an_edit_while_a_design_is_out_loses_nothing(desk):
 
 def test_a_win_that_awaits_its_repeat_is_no_change_of_verdict(desk):
     desk.write(limit=-3)
-    with by_hand.Search(by_hand.Plan(antray.load_study(desk.study), desk.out)) as search:
-        ticket = search.propose()
-    desk.tell({"number": 1, **vars(ticket.proposal)})
+    (asked,) = desk.ask()
+    desk.tell(asked)
     stored = antray.open_search(desk.out)
-    stored.append(
-        {"type": "proposal", "number": 2, "time": 0, "state": None}
-        | vars(ticket.proposal)
-        | {"repeats": 1}
-    )
+    again = {"type": "proposal", "number": 2, "repeats": 1, "time": 0, "state": None}
+    stored.append(asked | again)
+    assert stored.best.evaluation.goals_met
+    assert not stored.goals_met
     write_tables(stored)
     assert antray.status(desk.out)["verdict_change"] is None
 
