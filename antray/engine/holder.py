@@ -11,7 +11,8 @@ from typing import Any
 
 from antray.core import Proposal
 from antray.core.threads import one_thread
-from antray.engine.aim import Aim, Outlook, aim_record
+from antray.engine.aim import Aim, aim_record
+from antray.engine.outlook import Outlook
 from antray.engine.repeats import plain_repeat, repeat
 from antray.engine.shortlist import Shortlist
 from antray.estimation.nearby import NearbyEstimator
@@ -23,7 +24,6 @@ from antray.study import Study
 COPY = "built copy"
 #: The searcher aims at this share of the rejects that are allowed: without and with an objective.
 _AIMED_REJECTS = (0.6, 0.8)
-_DOUBTED_REJECTS, _MOST_DOUBT = 0.5, 0.1  # how far an interval may reach under the yield asked for
 _WORTHWHILE_YIELD, _WORTHWHILE_VIOLATION = 0.05, 0.7
 _MOST_LOOKS = 8  # between two results, unless the search is ending
 
@@ -138,12 +138,8 @@ class Holder:
         standing, result = self._stored.standing, self._outlook(entry)
         decides = entry.evaluation.fidelity == standing.deciding
         met = entry.evaluation.goals_met if decides else result.goals_met
-        if (
-            decides
-            and met
-            and self._room > 0
-            and (again := repeat(self._study, self._stored, entry, self._outlook.twin(entry)))
-        ):
+        may_win, twin = decides and met and self._room > 0, self._outlook.twin(entry)
+        if may_win and (again := repeat(self._study, self._stored, entry, twin)):
             return again
         if not (decides or (self._outlook.pairs and standing.tolerance)):
             return self._check(entry)
@@ -199,9 +195,8 @@ class Holder:
             return False
         _, unchecked, best_violation, best_shortfall, _ = standing.rank(best)
         if unchecked or best_violation > 0:
-            return bool(unchecked) or violation < best_violation * (
-                1 if self._ending else _WORTHWHILE_VIOLATION
-            )
+            share = 1 if self._ending else _WORTHWHILE_VIOLATION
+            return bool(unchecked) or violation < share * best_violation
         gain = _WORTHWHILE_YIELD * (0.2 if self._ending else 1)
         return violation == 0 and shortfall < best_shortfall - gain
 
@@ -227,8 +222,7 @@ class Holder:
         if estimator is None or tolerance is None:
             return None
         figures, target, stored = estimator.figures, tolerance.target, self._stored
-        slack = min(max(_DOUBTED_REJECTS * (1 - target), 0.005), _MOST_DOUBT)
-        if figures["low"] >= target - slack or figures["high" if reached else "estimate"] < target:
+        if figures["low"] >= tolerance.least or figures["high" if reached else "estimate"] < target:
             return None
         since = stored.entries[self.aim.record.get("results", 0) :]
         spent = sum(e.ticket.proposal.stage == COPY for e in since) + len(out := self._out())

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from antray.core import Array
-from antray.engine.aim import Aim, Outlook
+from antray.engine.aim import Aim
+from antray.engine.outlook import Outlook
 from antray.store.stored import Entry, StoredSearch
 
 _GAIN = 0.9  # a violation must fall to this share of itself to count as progress

@@ -58,6 +58,11 @@ class Tolerance:
     target: float
     distribution: Distribution = "uniform"
 
+    @property
+    def least(self) -> float:
+        """An estimate is in doubt while its interval reaches under this: 85%, for 90%."""
+        return self.target - min(max((1 - self.target) / 2, 0.005), 0.1)
+
     def around(self, design: Design, space: Space) -> Scatter | None:
         """The errors of one design; None if they are all percentages of zero."""
         try:

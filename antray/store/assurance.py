@@ -69,8 +69,10 @@ def doubts(search: StoredSearch) -> list[str]:
 def _unchecked(search: StoredSearch, best: Entry) -> str | None:
     if best.evaluation.fidelity == search.standing.deciding:
         return None
-    failed = [e.evaluation.error for e in search.entries if search.is_check(e)]
-    why = f" The last check failed: {failed[-1]}" if any(failed) else ""
+    failed = [
+        e.evaluation.error for e in search.entries if search.is_check(e) and e.evaluation.failed
+    ]
+    why = f" The last check failed: {failed[-1]}" if failed else ""
     return (
         f"This design has not been solved on the check model: its values are the search's own.{why}"
     )
@@ -121,8 +123,12 @@ def _convergence(search: StoredSearch, best: Entry) -> str | None:
 
 def _yield(search: StoredSearch, best: Entry) -> str | None:
     tolerance, found = search.standing.tolerance, assurance(search)
-    if tolerance is None or found["yield"] is None or search.goals_met:
+    if tolerance is None or found["yield"] is None:
         return None
+    if search.goals_met:
+        low = found["yield"]["low"]
+        unsure = f"The yield may be as low as {low:.0%}. `antray tolerance` measures it."
+        return unsure if low < tolerance.least else None
     if (found["yield"]["low"], found["yield"]["high"]) == (0, 1):
         return "There are too few simulations to estimate the yield. Give a larger budget."
     advice = found["hold_tighter"]
