@@ -31,6 +31,7 @@ ERRORS: dict[str, Any] = {
     "uwb": None,
 }
 YIELD, ENOUGH = 0.9, 0.85
+COUNTED = 100  #: fewer copies than this say more through a quadratic model of their curves
 
 
 def holding(name: str, error: Any) -> antray.Study:
@@ -53,8 +54,9 @@ def measure(name: str, error: Any, seed: int, copies: int, budget: int) -> dict[
     search = antray.drive(study, out, seed=seed, budget=budget)
     assert search.best is not None
     checks = [entry for entry in search.simulated if entry.evaluation.fidelity == "check"]
+    method: Any = "simulation" if copies >= COUNTED else "surrogate"
     built = error and antray.tolerance(
-        out, method="simulation", samples=copies, seed=1, study=study, inline=True
+        out, method=method, samples=copies, seed=1, study=study, inline=True
     )
     return {
         "seed": seed,
@@ -87,7 +89,7 @@ def row(name: str, runs: list[dict[str, Any]]) -> list[object]:
         f"`{name}`",
         *(count(run[key] for run in runs) for key in ("plain_holds", "holds", "goals_met")),
         count(run["goals_met"] and run["built"] >= ENOUGH for run in built) if built else "",
-        f"{shares[0]:.0%} to {shares[-1]:.0%} of {runs[0]['copies']}" if built else "",
+        f"{shares[0]:.0%} to {shares[-1]:.0%} ({runs[0]['copies']})" if built else "",
         f"{100 * gap:.0f}" if built else "",
         f"{median('plain')}, {median('simulations')}",
         f"{median('checks')}, {max(run['checks'] for run in runs)}",
