@@ -9,7 +9,8 @@ from antray.core.algorithm import Algorithm, History, SearchExhausted
 from antray.core.evaluation import Evaluation, Fidelity, Proposal, SurrogateRecord
 from antray.core.expression import Expression
 from antray.core.goals import Goal, Measure, Objective
-from antray.core.problem import Layout, Problem
+from antray.core.layout import Layout
+from antray.core.problem import Problem
 from antray.core.response import Curve, Response, decibels, is_s_parameter, s_name, s_ports
 from antray.core.settings import Band, Duration, Frequency, Number, Settings
 from antray.core.simulator import (

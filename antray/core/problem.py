@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from antray.core.bands import spans, too_coarse, uncovered
 from antray.core.checks import check_output
 from antray.core.evaluation import Evaluation, Fidelity, Proposal
 from antray.core.goals import Goal, Measure, Objective
+from antray.core.layout import Layout
 from antray.core.response import (
     VARIABLE,
     Response,
-    is_s_parameter,
     merge_frequencies,
     with_frequencies,
 )
@@ -36,50 +36,6 @@ class MeasureError(SimulationError):
 
     def __str__(self) -> str:
         return str(self.args[0])
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """The M real numbers of a response that the goals read, as one vector for a surrogate.
-
-    Curve after curve, at the frequencies in its mask; a complex curve gives all its real parts,
-    then all its imaginary parts.
-    """
-
-    frequency_hz: Array
-    masks: dict[str, Array]
-
-    @property
-    def slices(self) -> dict[str, slice]:
-        """Where each curve lies in the vector."""
-        slices, start = {}, 0
-        for name, mask in self.masks.items():
-            slices[name] = slice(start, start + int(mask.sum()) * (1 + is_s_parameter(name)))
-            start = slices[name].stop
-        return slices
-
-    def flatten(self, response: Response) -> Array:
-        """``(..., M)`` from a response on this grid."""
-        parts = []
-        for name, mask in self.masks.items():
-            values = response.curves[name][..., mask]
-            parts += [values.real, values.imag] if is_s_parameter(name) else [values]
-        return np.concatenate(parts, axis=-1)
-
-    def unflatten(self, vectors: Array) -> Response:
-        """The inverse of ``flatten``, with NaN wherever no goal reads."""
-        curves = {}
-        for name, part in self.slices.items():
-            values, mask = vectors[..., part], self.masks[name]
-            if is_s_parameter(name):
-                real, imaginary = np.split(values, 2, axis=-1)
-                values = real + 1j * imaginary
-            if not mask.all():
-                whole = np.full((*values.shape[:-1], len(mask)), np.nan, dtype=values.dtype)
-                whole[..., mask] = values
-                values = whole
-            curves[name] = values
-        return Response(self.frequency_hz, curves)
 
 
 class Problem:

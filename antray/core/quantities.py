@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from antray.core import derived
+from antray.core.derived import Derivation
+from antray.core.multiport import ActiveMatch, Correlation, InputImpedance, MixedMode
+from antray.core.phases import GroupDelay, Phase
 from antray.core.response import is_s_parameter, mixed_term
 from antray.core.types import Array
 from antray.core.units import DELAYS, HERTZ
@@ -50,7 +52,7 @@ class Quantity:
     #: Its values from those of ``matched``, if there is one, and of the port's reflection.
     derive: Callable[..., Array] | None = None
     #: How it follows from S-parameters. The fields of this class are the keys that its goals take.
-    derivation: type[derived.Derivation] | None = None
+    derivation: type[Derivation] | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)  #: a limit beyond these is in another unit
     #: Whether its unit is so far from a decibel's size that violations count in tenths of a limit.
     by_limit: bool = False
@@ -91,10 +93,10 @@ _LOBE = Quantity(
 )
 _SHARE = Quantity("", _PERCENT, fraction=True, better=1)
 
-_IMPEDANCE = Quantity("ohm", _OHMS, derivation=derived.InputImpedance)
+_IMPEDANCE = Quantity("ohm", _OHMS, derivation=InputImpedance)
 
 S_PARAMETER = Quantity("dB", _DB, wave=True, tolerated=0.05)  # as a change of magnitude
-_MIXED_MODE = replace(S_PARAMETER, derivation=derived.MixedMode)
+_MIXED_MODE = replace(S_PARAMETER, derivation=MixedMode)
 _MIXED_REFLECTION = replace(_MIXED_MODE, bounds=(-np.inf, 0))
 #: What the responses that make one number of a curve are in.
 COUNT = Quantity()
@@ -109,12 +111,12 @@ QUANTITIES = {
     "resonances": COUNT,
     "resistance": _IMPEDANCE,
     "reactance": _IMPEDANCE,
-    "phase": Quantity("deg", _ANGLE, derivation=derived.Phase),
-    "group_delay": Quantity("s", _SECONDS, derivation=derived.GroupDelay, by_limit=True,
+    "phase": Quantity("deg", _ANGLE, derivation=Phase),
+    "group_delay": Quantity("s", _SECONDS, derivation=GroupDelay, by_limit=True,
                             bounds=(-1e-3, 1e-3)),
-    "active_reflection": replace(S_PARAMETER, derivation=derived.ActiveMatch, bounds=(-np.inf, 0)),
-    "active_vswr": Quantity(better=-1, derivation=derived.ActiveMatch, bounds=(1, np.inf)),
-    "ecc": Quantity("", _PERCENT, better=-1, derivation=derived.Correlation, bounds=(0, 1)),
+    "active_reflection": replace(S_PARAMETER, derivation=ActiveMatch, bounds=(-np.inf, 0)),
+    "active_vswr": Quantity(better=-1, derivation=ActiveMatch, bounds=(1, np.inf)),
+    "ecc": Quantity("", _PERCENT, better=-1, derivation=Correlation, bounds=(0, 1)),
     "gain": replace(_LEVEL, title=f"(?:peak|max|total)?gain{_PART}", far_field=True,
                     tolerated=0.5, meaningful=(-20, np.inf)),
     "realized_gain": replace(_LEVEL, title=f"(?:peak|max|total)?reali[sz]edgain{_PART}",

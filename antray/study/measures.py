@@ -9,8 +9,8 @@ from typing import Any
 
 from antray.core import Curve, Measure, s_name, s_ports
 from antray.core.bandwidth import Bandwidth
-from antray.core.derived import Phase
 from antray.core.formula import Formula
+from antray.core.phases import Phase
 from antray.core.ports import Reference
 from antray.core.quantities import OWN, Quantity, Unit, quantity_of
 from antray.core.response import curve_name, mixed_term

@@ -11,7 +11,8 @@ from typing import Literal
 import numpy as np
 
 from antray.core import Expression, Goal, Measure, Objective, s_ports
-from antray.core.derived import Mask, Phase, mask_at
+from antray.core.derived import Mask, mask_at
+from antray.core.phases import Phase
 from antray.core.ports import Reference
 from antray.core.quantities import OWN, QUANTITIES, RELATIVE_LEVEL, S_PARAMETER, quantity_of
 from antray.core.response import FREQUENCY_TOLERANCE
