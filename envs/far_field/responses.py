@@ -12,7 +12,7 @@ import numpy as np
 from antray.core import Array, Curve, InputError, Response, SimulationError, Simulator, s_name
 from antray.core.quantities import FAR_FIELD, accepted_power, quantity_of
 from antray.core.units import format_band
-from envs.far_field.pattern import LEVELS, Direction, Pattern, envelope_correlation, polarisation_of
+from envs.far_field.pattern import LEVELS, Direction, Pattern, polarisation_of
 from envs.far_field.sampled import WIDEST_STEP, SampledPattern
 
 #: Directions times frequencies, of one file or one port: a sphere in 1 degree steps 30 times over.
@@ -127,7 +127,9 @@ class PortPatterns:
             for name, values in self._known([Curve(level, self._port) for level in LEVELS]):
                 found |= {name: values} if name not in self._names else {}
                 break
-        return Response(self.frequency_hz, found, tuple(self._doubts(own)), cuts=self._cuts())
+        coarse = np.array([bool(own) and pattern.is_coarse for pattern in self.patterns])
+        doubts = self._too_coarse(coarse, "to show every lobe and null")
+        return Response(self.frequency_hz, found, doubts, cuts=self._cuts())
 
     def correlation(self, other: PortPatterns, name: str) -> Response | None:
         """The envelope correlation with another port, if both patterns are whole and complex."""
@@ -137,11 +139,11 @@ class PortPatterns:
         alike = len(ours) == len(theirs) and np.allclose(ours, theirs, 1e-6, 0)
         if not (complete and alike and all(pattern.is_whole for pattern in both)):
             return None
-        pairs = zip(self.patterns, other.patterns, strict=True)
-        values = [
-            envelope_correlation(*(p.on_sphere(a.sphere_step) for p in (a, b))) for a, b in pairs
-        ]
-        return Response(ours, {name: np.array(values)})
+        found = list(filter(None, map(SampledPattern.correlation, self.patterns, other.patterns)))
+        if len(found) < len(ours):
+            return None
+        values, coarse = map(np.array, zip(*found, strict=True))
+        return Response(ours, {name: values}, self._too_coarse(coarse, "to tell the ecc"))
 
     def _known(self, curves: Sequence[Curve]) -> Iterator[tuple[str, Array]]:
         for curve in curves:
@@ -221,13 +223,13 @@ class PortPatterns:
             raise InputError(message, self._source)
         raise SimulationError(f"{self._source}: {message}")  # another design's peak lies elsewhere
 
-    def _doubts(self, curves: Sequence[Curve]) -> Iterator[str]:
-        coarse = self.frequency_hz[[pattern.is_coarse for pattern in self.patterns]]
-        if len(coarse) and curves:
-            yield (
-                f"{self._source}: at {format_band(coarse[0], coarse[-1])} the pattern is too "
-                "coarse to show every lobe and null. Use smaller steps of theta and phi."
-            )
+    def _too_coarse(self, where: Array, purpose: str) -> tuple[str, ...]:
+        if not len(coarse := self.frequency_hz[where]):
+            return ()
+        return (
+            f"{self._source}: at {format_band(coarse[0], coarse[-1])} the pattern is too coarse "
+            f"{purpose}. Use smaller steps of theta and phi.",
+        )
 
     def _cuts(self) -> dict[str, Array]:
         if self.quantity == "field":

@@ -103,6 +103,25 @@ class SampledPattern(Pattern):
         """Whether it changes so fast between its angles that a lobe or a null may lie there."""
         return self._form[2] > _COARSE
 
+    def correlation(self, other: SampledPattern) -> tuple[float, bool] | None:
+        """The envelope correlation of two whole patterns, and whether their grid is too coarse.
+
+        It follows from the power that sums of the two radiate. Such a power can be interpolated
+        even where a field's phase cannot; so it is None only if that is so on different grids.
+        """
+        angles = self._theta.angles, self._phi.angles
+        if all(map(np.array_equal, angles, (other._theta.angles, other._phi.angles))):
+            theirs = other._samples
+        elif other._form[1]:
+            return None if self._form[1] else other.correlation(self)
+        else:
+            theirs = other._field(*angles)
+        ours = self._samples / math.sqrt(self.radiated_fraction())
+        theirs = theirs / math.sqrt(other.radiated_fraction())
+        sums = [SampledPattern(*angles, ours + k * theirs, None, self.grounded) for k in (1, 1j)]
+        shared = sum((both.radiated_fraction() / 2 - 1) ** 2 for both in sums)
+        return min(shared, 1.0), any(both.is_coarse for both in sums)
+
     def _field(self, theta: Array, phi: Array) -> Array:
         field = self._interpolated(theta, phi)
         if (unknown := np.isnan(field[0])).any():  # the same direction, over the pole

@@ -60,10 +60,12 @@ class GridPattern(Pattern):
             if name.startswith(_RANGE)
         }
 
-    def all_round(self) -> Array:
-        """The field for ``envelope_correlation``."""
-        whole = self.ranges[_range_name(_WHOLE)]
-        return whole.on_sphere(whole.sphere_step)
+    def correlation(self, other: GridPattern) -> float:
+        """The envelope correlation with another port's pattern, which is on the same grids."""
+        whole = _range_name(_WHOLE)
+        found = self.ranges[whole].correlation(other.ranges[whole])
+        assert found
+        return found[0]
 
     def worst(self, part: str | None, cell: Sector) -> float:
         return self.ranges[_range_name(cell)].worst(part, cell)

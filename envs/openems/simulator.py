@@ -33,7 +33,7 @@ from antray.core.refinement import finer_sweeps, longer
 from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
 from antray.core.units import format_band
 from antray.errors import NodeError, suggest
-from envs.far_field.pattern import PER_VOLT, Direction, envelope_correlation
+from envs.far_field.pattern import PER_VOLT, Direction
 from envs.far_field.responses import MAX_SAMPLES
 from envs.openems.far_field import GridPattern, grids_for
 from envs.openems.interpreter import INSTALL, environment, find_interpreter
@@ -112,8 +112,8 @@ class OpenEMSSimulator(Simulator):
                 warnings = ["The pattern is too coarse to show every lobe. Narrow the sector."]
         for curve in self._far:
             if curve.ports:
-                fields = ((p.all_round() for p in patterns[port]) for port in curve.ports)
-                radiated[curve.name] = np.array(list(map(envelope_correlation, *fields)))
+                both = (patterns[port] for port in curve.ports)
+                radiated[curve.name] = np.array(list(map(GridPattern.correlation, *both)))
         curves |= Response(self._far_hz, radiated).at(self._grid).curves
         if (
             ports

@@ -239,3 +239,17 @@ def test_any_layout_of_angles_gives_the_true_highest_value(layout, offset, theta
     found = max(pattern.value(Curve("gain", sector=cell)) for cell in sector.cells)
     dense = tilted(np.linspace(*sector.theta, 90), np.linspace(*sector.phi, 90), 0)
     assert 10 ** (found / 10) == pytest.approx((np.abs(dense) ** 2).sum(axis=0).max(), abs=2e-3)
+
+
+@pytest.mark.parametrize(("first", "step"), [(-0.15, 5), (3, 5), (0, 30), (20, 10)])
+def test_a_correlation_does_not_depend_on_where_the_antennas_stand(judge, first, step):
+    """Two short dipoles, 0.3 wavelengths apart. Far from the origin, their phases spin."""
+    port = (
+        '{{"theta": t, "phi": p, "e_theta": np.sin(a) * np.exp({}j * np.sin(a) * np.cos(b))}}'
+    )
+    one, other = (port.format(2 * np.pi * x) for x in (first, first + 0.3))
+    model = returning(one[1:-1], f'"pattern.port2": {other}').replace(", 5)", f", {step})")
+    x = 2 * np.pi * 0.3
+    expected = (1.5 * (np.sin(x) / x + np.cos(x) / x**2 - np.sin(x) / x**3)) ** 2
+    (found,) = judge(model, "response: ecc, max: 0.1").values
+    assert found == pytest.approx(expected, abs=0.002)
