@@ -53,6 +53,15 @@ class Derivation(ABC):
         """What a label adds to the curve's name."""
         return ""
 
+    @property
+    def reads_impedance(self) -> bool:
+        """Whether it is right only for S-parameters against the impedance that it was given."""
+        return False
+
+    def gives_way(self, name: str, available: Names) -> bool:
+        """Whether the simulator's curve of the measure's ``name`` is read as it is instead."""
+        return self.yields and name in available
+
     def requests(self) -> list[Curve]:
         """What a simulator should give for it, if it can."""
         return [Curve(name) for name in self.sources(())]

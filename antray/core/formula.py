@@ -58,6 +58,10 @@ class Formula(Derivation):
     def detail(self) -> str:
         return f"= {' '.join(self.text.split())}"
 
+    @property
+    def reads_impedance(self) -> bool:
+        return any(part.reads_impedance for part in self._parts(()))
+
     def sources(self, available: Names) -> list[str]:
         read = (source.name for _, m in self.responses for source in m.sources(available))
         return list(dict.fromkeys([*read, *(VARIABLE + name for name in self.variables)]))

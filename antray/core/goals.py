@@ -98,7 +98,7 @@ class Measure:
 
     def derived(self, available: Collection[str]) -> Derivation | None:
         """Its derivation, unless a simulator's own curve takes the place of that."""
-        own = self.derivation and self.derivation.yields and self.curve.name in available
+        own = self.derivation and self.derivation.gives_way(self.curve.name, available)
         return None if own else self.derivation
 
     def sources(self, available: Collection[str] = ()) -> tuple[Curve, ...]:

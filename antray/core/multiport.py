@@ -48,6 +48,10 @@ class InputImpedance(Derivation):
     port: int = 1
     hint = "It needs the port's complex reflection, and the impedance that this refers to."
 
+    @property
+    def reads_impedance(self) -> bool:
+        return True
+
     def sources(self, available: Names) -> list[str]:
         if self.impedance == "port":  # only the reader knows it, and so gives this very curve
             return [own_curve(f"input_{self.name}", self.port)]
@@ -76,6 +80,7 @@ class MixedMode(_OfTheMatrix):
 
     name: str
     pairs: tuple[tuple[int, ...], ...] | None = None
+    impedance: Reference = 50.0
     hint = "A mixed-mode term needs every S-parameter of its ports."
 
     def __post_init__(self) -> None:
@@ -97,6 +102,16 @@ class MixedMode(_OfTheMatrix):
             return terms[0]
         shares = itertools.product(*(side.values() for side in self._sides()))
         return np.asarray(sum(a * b * s for (a, b), s in zip(shares, terms, strict=True)), complex)
+
+    def misfit(self, available: Names) -> str | None:
+        if isinstance(self.impedance, tuple) and not self._given(available):
+            for side in self._sides():
+                if len({ohms for port, ohms in enumerate(self.impedance, 1) if port in side}) > 1:
+                    return (
+                        "ports {} and {} are a pair, and their impedances differ. Give both half "
+                        "of the differential one.".format(*side)
+                    )
+        return None
 
     def doubts(self, response: Response, band: tuple[float, float] | None) -> list[str]:
         doubts = super().doubts(response, band)

@@ -71,7 +71,7 @@ def _advice(measure: Measure, name: str, offered: Collection[str]) -> str:
         return "To derive it, give no 'port' that it does not take, and {}.".format(
             "a limit from {:g} to {:g}".format(*kind.bounds)
         )
-    known = {*offered, *_DERIVED, "ripple", "resonances", "bandwidth"} - {measure.name}
+    known = {*offered, *_DERIVED, "ripple", "resonances", "bandwidth"} - {measure.name, name}
     hint = measure.derivation.hint if measure.derivation else ""
     if measure.curve.sector:
         return f"{hint} Results that were kept for another sector do not serve."

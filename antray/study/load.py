@@ -23,7 +23,7 @@ from antray.core import (
     Space,
 )
 from antray.core.bands import spans, uncovered
-from antray.core.ports import Reference
+from antray.core.ports import Reference, format_reference
 from antray.core.response import with_frequencies
 from antray.core.sources import missing
 from antray.errors import InputError, Key, suggest
@@ -109,7 +109,8 @@ def study_from(document: Document) -> Study:
     )
     for simulator in loaded.simulators.values():
         for measure in measure_keys:
-            if fault := _missing_curve(measure, simulator) or _missing_band(measure, simulator):
+            fault = _missing_curve(measure, simulator) or _missing_band(measure, simulator)
+            if fault := fault or _other_impedance(measure, simulator, impedance):
                 raise loaded.blame(measure, fault)
     return loaded
 
@@ -246,6 +247,16 @@ def _missing_curve(measure: Measure, simulator: Simulator) -> str | None:
     if not simulator.knows_sectors and any(curve.sector for curve in measure.requests()):
         return f"{who} gives no pattern. Remove 'theta', 'phi' and 'relative'."
     return None if offered is None else missing(measure, offered, who)
+
+
+def _other_impedance(measure: Measure, simulator: Simulator, main: Reference) -> str | None:
+    own = simulator.settings.impedance
+    if own == main or not (measure.derivation and measure.derivation.reads_impedance):
+        return None
+    return (
+        f"this is worked out against {format_reference(main)}, and another of the study's models "
+        f"has {format_reference(own)}. Remove 'impedance' from 'low_fidelity' and 'check'."
+    )
 
 
 def _missing_band(measure: Measure, simulator: Simulator) -> str | None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from antray.core import Expression, Goal, Measure, Objective, s_ports
 from antray.core.derived import Mask, mask_at
+from antray.core.lobe_level import LobeLevel
 from antray.core.phases import Phase
 from antray.core.ports import Reference
 from antray.core.quantities import OWN, QUANTITIES, RELATIVE_LEVEL, S_PARAMETER, quantity_of
@@ -68,8 +69,11 @@ def build_objective(
     if entry.expression is not None:
         return Objective(Expression(entry.expression, variables), sign)
     measure = build_measure(entry, variables, impedance)
-    if _counts_down(measure) and simulator not in _RELAYS:
-        sign = -1  # whichever verb is written, it is low sidelobes that are wanted
+    if _counts_down(measure) and sign > 0:  # whichever verb is written, low sidelobes are wanted
+        if simulator in (*_RELAYS, "pattern"):
+            measure = replace(measure, derivation=LobeLevel(measure.curve))
+        else:
+            sign = -1
     return Objective(facing(measure, sign), sign, entry.over)
 
 
@@ -249,7 +253,10 @@ def _check_limits(low: Mask, high: Mask, measure: Measure) -> None:
     """Refuse the limits that are slips: a search would meet them at once, or never."""
     for hertz in np.array(measure.ends or [0.0]) if low and high else ():
         if (least := mask_at(low, hertz)) > (most := mask_at(high, hertz)):
-            raise InputError(f"min {least:g} is above max {most:g}. Swap them.")
+            fix = "Swap them."
+            if isinstance(measure.derivation, Phase) and not measure.summary:
+                fix = f"Swap them, or for the stretch through 180 write 'max: {most + 360:g}'."
+            raise InputError(f"min {least:g} is above max {most:g}. {fix}")
     if measure.summary:
         return
     ports, response = s_ports(measure.curve.name), measure.curve.response

@@ -10,6 +10,7 @@ from itertools import repeat
 import numpy as np
 
 from antray.core import Array, Curve, InputError, Response, SimulationError, Simulator, s_name
+from antray.core.lobe_level import of_pattern
 from antray.core.quantities import FAR_FIELD, accepted_power, quantity_of
 from antray.core.units import format_band
 from envs.far_field.pattern import LEVELS, Direction, Pattern, polarisation_of
@@ -97,6 +98,7 @@ class PortPatterns:
         grounded: bool = False,
     ) -> None:
         self._source, self._port, self._boresight = source, port, boresight
+        self._reflection = reflection
         self._fields = sorted(fields, key=lambda field: field.frequency_hz or 0)
         self.frequency_hz = np.array([field.frequency_hz for field in self._fields])
         self.patterns = [
@@ -123,6 +125,11 @@ class PortPatterns:
             if self._names.isdisjoint(c.name for c in (curve, *unmatched)):
                 forms = [curve, *(unmatched if matched.name not in self._names else ())]
                 found |= dict(self._known(forms)) or self._refuse(curve)
+            if curve.name in found and of_pattern(curve) in curves:
+                found[of_pattern(curve).name] = found[curve.name]
+        mismatched = {_unmatched(curve).name for curve in own} - {curve.name for curve in own}
+        if mismatched & found.keys() and not self._is_realized:
+            self._reflection()  # it warns that the solver's own mismatch may not be the study's
         if not found.keys() & {Curve(level, self._port).name for level in LEVELS}:
             for name, values in self._known([Curve(level, self._port) for level in LEVELS]):
                 found |= {name: values} if name not in self._names else {}

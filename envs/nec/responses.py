@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, Curve, Response, s_name
-from antray.core.ports import Reference, power_waves, references
+from antray.core.ports import Reference, own_curve, power_waves, references
 from antray.core.response import ACTIVE, ELEMENT
 from envs.far_field.pattern import Direction, Pattern, envelope_correlation
 from envs.nec.engine import Engine
@@ -30,6 +30,8 @@ class Request:
     curves: tuple[Curve, ...]  #: the far-field curves
     active: bool = False  #: whether each source's reflection under the deck's drive is wanted
     elements: bool = False  #: whether the S-matrix of a phased feed's sources is wanted
+    #: Whether each source's impedance is wanted, which a phased feed's one s11 does not tell.
+    impedances: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,8 @@ def _solve_at(engine: Engine, request: Request, frequency_hz: float) -> dict[str
         incident, reflected = power_waves(drive.voltages, drive.currents, ohms)
         for k in np.flatnonzero(drive.voltages).tolist() if request.active else ():
             row[ACTIVE + s_name(k + 1, k + 1)] = reflected[k] / incident[k]
+        for k, ohm in enumerate(drive.voltages / drive.currents if request.impedances else (), 1):
+            row |= {own_curve("resistance", k): ohm.real, own_curve("reactance", k): ohm.imag}
     if not request.separate_ports:
         curves = [curve for curve in request.curves if not curve.ports]
         far_field = _far_field(engine, drive, curves, request.boresight)

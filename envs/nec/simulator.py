@@ -24,7 +24,7 @@ from antray.core import (
     Variable,
     s_name,
 )
-from antray.core.ports import references, surplus
+from antray.core.ports import own_curve, references, surplus
 from antray.core.quantities import FAR_FIELD
 from antray.core.refinement import finer_sweeps, longer
 from antray.core.response import ACTIVE, ELEMENT, gaps, merge_frequencies
@@ -40,6 +40,8 @@ from envs.nec.responses import Request, solve
 from envs.nec.review import draw, review
 from envs.nec.settings import NecSettings
 from envs.nec.survey import SECONDS, survey
+
+_IMPEDANCE = ("resistance", "reactance")
 
 
 class NecSimulator(Simulator):
@@ -75,6 +77,8 @@ class NecSimulator(Simulator):
             curves=self._far_field_curves(grounded=ground is not None),
             active=any(name.startswith(ACTIVE) for name in asked),
             elements=settings.port_count == 1 and any(name.startswith(ELEMENT) for name in asked),
+            impedances=settings.port_count == 1 < self._feeds
+            and any(curve.response in _IMPEDANCE for curve in setup.curves),
         )
 
     def simulate(self, design: Design, folder: Path) -> Response:
@@ -87,6 +91,8 @@ class NecSimulator(Simulator):
         feeds = range(1, self._feeds + 1)
         if self._request.active:
             names |= {ACTIVE + s_name(feed, feed) for feed in feeds}
+        if self._request.impedances:
+            names |= {own_curve(part, feed) for part in _IMPEDANCE for feed in feeds}
         if self._request.elements:
             names |= {ELEMENT + s_name(*pair) for pair in product(feeds, feeds)}
         names |= {name for curve in self._request.curves for name in curve.field_names}

@@ -15,7 +15,8 @@ from envs.readers.far_field.text import AGAIN, Patterns, Section, complex_pair, 
 _POWERS = ("radiated", "accepted", "stimulated")
 _TITLE = re.compile(r"([a-z][a-z.]*\s*(?:\([^)]*\))?)[\s,;]*(?:\[([^\]]*)\])?")
 _LEVELS = {"dir": "directivity", "gain": "gain", "grlz": "realized_gain", "rlzd": "realized_gain",
-           "realizedgain": "realized_gain", "directivity": "directivity"}  # fmt: skip
+           "realizedgain": "realized_gain", "rlzdgain": "realized_gain",
+           "directivity": "directivity"}  # fmt: skip
 _AMPLITUDES, _DENSITIES = ("e", "v", "h"), ("p", "pow", "power")
 
 
@@ -35,7 +36,7 @@ def read_ffs(text: str) -> Patterns:
         elif keys := [key for key in (*_POWERS, "frequency") if key in title]:
             for index, key in enumerate(keys):
                 stated.setdefault(key, []).extend(section.numbers()[index :: len(keys)])
-        elif axis := re.search("([zx])axis", title):
+        elif axis := re.search("([zx])[- ]?axis", title):
             usual = [0, 0, 1] if axis[1] == "z" else [1, 0, 0]
             if [round(number, 6) for number in section.numbers()] != usual:
                 remarks = ["the source has axes of its own, and its angles refer to those."]

@@ -304,3 +304,14 @@ def test_a_search_keeps_no_pattern_and_its_report_draws_one(solved, write_study,
     assert result["goals"][0]["value"] == pytest.approx(expected, abs=0.05)
     assert "Azimuth: gain at 305 MHz" in (tmp_path / "out" / "report.html").read_text()
     assert (tmp_path / "out" / "journal.jsonl").stat().st_size < 20_000
+
+
+def test_a_source_files_own_mismatch_is_not_silently_taken_for_another_impedance(solved, tmp_path):
+    (tmp_path / "a.ffs").write_text(solved.ffs()["a.ffs"])
+
+    def warnings(impedance, *names):
+        wanted = Wanted([*map(Curve, names)], (90, 0))
+        return " ".join(read_results(["a.ffs"], tmp_path, impedance, far_field=wanted).warnings)
+
+    assert "at the solver's own port" in warnings(16 - 150j, "gain", "s11")
+    assert not warnings(50, "gain", "s11") + warnings(16 - 150j, "gain")

@@ -34,12 +34,12 @@ PAIR += "EX 0 1 11 0 1 0\nEX 0 2 11 0 0.8 0\n" + END
 def judge(write_study, tmp_path):
     """The evaluation of the design x = 0, of a deck or of the body of a function."""
 
-    def judged(model, *goals, keys=""):
+    def judged(model, *goals, keys="", top=""):
         is_deck = model.startswith("SY")
         kind = "kind: nec, deck: a.nec" if is_deck else "kind: python, function: 'model.py:f'"
         text = STUDY.format(simulator=f"{kind}, {keys}", goals=", ".join(f"{{{g}}}" for g in goals))
         function = f"import numpy as np\ndef f(design):\n    {'; '.join(model.splitlines())}\n"
-        study = antray.load_study(write_study(text, a_nec=model, model_py=function))
+        study = antray.load_study(write_study(text + top, a_nec=model, model_py=function))
         simulator = Recipe.from_json(study.recipes["high"].to_json()).build()
         response = Response.from_json(simulator.simulate({"x": 0.0}, tmp_path).to_json())
         return study.problem().evaluate(Proposal({"x": 0.0}), response)
@@ -84,10 +84,41 @@ def test_in_one_direction_the_search_sees_a_field_whose_level_is_the_gain(judge)
     assert judge(returning(TURNSTILE), goal).values[0] == pytest.approx(-10.28, abs=0.01)
 
 
-def test_sidelobes_of_a_functions_pattern_are_made_low_by_either_verb(write_study):
-    simulator = "kind: python, function: 'model.py:f', boresight: [0, 0]"
-    text = STUDY.format(simulator=simulator, goals="") + "minimize: {response: sidelobe}"
-    assert antray.load_study(write_study(text, model_py="def f(d): ...")).objective.sign == -1
+@pytest.mark.parametrize("keys", ["", "boresight: [0, 0]"])
+@pytest.mark.parametrize(
+    ("verb", "more", "value"),
+    [("minimize", "", -9.54), ("maximize", "", 9.54), ("minimize", '"sidelobe": -20', -20)],
+)
+def test_sidelobes_of_a_functions_pattern_are_made_low_by_either_verb(
+    judge, keys, verb, more, value
+):
+    model = returning('"theta": t, "phi": p, "e_theta": 0.5 + np.cos(a)', more)
+    result = judge(model, keys=keys, top=f"{verb}: {{response: sidelobe}}")
+    assert result.objective == pytest.approx(value, abs=0.01)
+    assert result.rank[1] == pytest.approx(-abs(value), abs=0.01)
+
+
+def test_each_source_of_a_phased_feed_has_its_own_impedance(judge):
+    """Against the two ports' impedance matrix, at the deck's voltages."""
+    deck = PAIR.replace("7.03", "0.2").replace("0.8 0", "0 1")
+    goals = [
+        f"response: {x}, port: {p}, max: 1" for p in (1, 2) for x in ("resistance", "reactance")
+    ]
+    curves = judge(deck, *(f"response: s{i}1, max: -1" for i in "12"), keys="ports: 2").response
+    own, mutual = (curves.curves[name][0] for name in ("s11", "s21"))
+    s, volts = np.array([[own, mutual], [mutual, own]]), np.array([1, 1j])
+    ohms = volts / np.linalg.solve(50 * (np.eye(2) + s) @ np.linalg.inv(np.eye(2) - s), volts)
+    assert judge(deck, *goals).values == pytest.approx(ohms.view(float), abs=0.01)
+
+
+def test_an_impedance_is_refused_where_the_references_do_not_fit(judge):
+    cheap = "low_fidelity: {cost: 0.1, impedance: 75}"
+    for goal in ("response: reactance, max: 5", "formula: abs(resistance - 50), max: 5"):
+        with pytest.raises(InputError, match=r"against 50 ohm, and another .* has 75 ohm"):
+            judge(DIPOLE, goal, keys=cheap)
+    assert judge(DIPOLE, "response: s11, max: -10", keys=cheap).values
+    with pytest.raises(InputError, match="ports 1 and 2 are a pair, and their impedances differ"):
+        judge(PAIR, "response: sdd11, max: -10", keys="ports: 2, impedance: [50, 75]")
 
 
 def test_over_a_ground_a_sector_ends_at_the_horizon(judge):
@@ -244,9 +275,7 @@ def test_any_layout_of_angles_gives_the_true_highest_value(layout, offset, theta
 @pytest.mark.parametrize(("first", "step"), [(-0.15, 5), (3, 5), (0, 30), (20, 10)])
 def test_a_correlation_does_not_depend_on_where_the_antennas_stand(judge, first, step):
     """Two short dipoles, 0.3 wavelengths apart. Far from the origin, their phases spin."""
-    port = (
-        '{{"theta": t, "phi": p, "e_theta": np.sin(a) * np.exp({}j * np.sin(a) * np.cos(b))}}'
-    )
+    port = '{{"theta": t, "phi": p, "e_theta": np.sin(a) * np.exp({}j * np.sin(a) * np.cos(b))}}'
     one, other = (port.format(2 * np.pi * x) for x in (first, first + 0.3))
     model = returning(one[1:-1], f'"pattern.port2": {other}').replace(", 5)", f", {step})")
     x = 2 * np.pi * 0.3
