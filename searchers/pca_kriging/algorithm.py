@@ -37,6 +37,7 @@ from searchers.pca_kriging.settings import PCAKrigingSettings, StageSizes, check
 
 _CLOSING_ITERATIONS = 3  # the last of a budget, which go to meeting the goals
 _RESTART_SAMPLE = 8
+_PAPER_DROP_ABOVE = 2.0  # dB, [K] section 2.3
 _IDLE_DRAWS = 20  # without a design that is new: a small grid has been used up
 
 
@@ -113,7 +114,8 @@ class PCAKriging(LocalSearch):
         Departure: the stage's simulations are capped. When the cap leaves no iteration for every
         run, those of least merit go on.
         """
-        merit, variant = self._merit(), Variant("2 miniaturisation", self._coarse)
+        merit = self._merit()
+        variant = Variant("2 miniaturisation", self._coarse, ends_when_small=True)
         relaxed = self.settings.model_copy(update={"tolerance": self.settings.coarse_tolerance})
         runs = [
             TrustRegion(self.space, merit, e, relaxed, variant) for e in observables[: sizes.starts]
@@ -129,18 +131,13 @@ class PCAKriging(LocalSearch):
             self.earlier_snapshot = going[0].snapshot
 
     def _span_domain(self, miniatures: list[Evaluation]) -> None:
-        """Section 2.4: the PCA domain of the N3 designs that are near the goals.
-
-        Open choice: if fewer remain than the p + 1 that span p directions, the nearest of the
-        others make up the number.
-        """
+        """Section 2.4: the PCA domain of the N3 designs that are near the goals."""
         started, settings = time.process_time(), self.settings
         in_decibels = [goal.measure.unit.startswith("dB") for goal in self.problem.goals]
         merit = replace(self._merit(), margin=0)
         units = np.where(in_decibels, 1, merit.scales / 10)
         misses = [(merit.violations(e.response) / units).max() for e in miniatures if e.response]
-        near = int(np.sum(np.array(misses) <= settings.drop_above))
-        chosen = np.sort(np.argsort(misses, kind="stable")[: max(near, settings.directions + 1)])
+        near, chosen = near_goals(np.array(misses), settings)
         points = np.array([miniatures[index].point for index in chosen])
         domain = Domain.around(
             np.resize(points, (max(len(points), 2), points.shape[1])), settings.directions
@@ -214,7 +211,7 @@ class PCAKriging(LocalSearch):
         """Section 2.6: the final tuning, with every column by finite differences."""
         merit = self._merit()
         start = min(candidates, key=merit.of)
-        variant = Variant("5 final tuning", impatient=True)
+        variant = Variant("5 final tuning", impatient=True, ends_when_small=True)
         return TrustRegion(self.space, merit, start, self.settings, variant)
 
     @classmethod
@@ -242,6 +239,19 @@ class PCAKriging(LocalSearch):
                     idle = 0
                     yield design
             designs = [self.space.design(p) for p in self._sized_space.sample(count, rng)]
+
+
+def near_goals(misses: Array, settings: PCAKrigingSettings) -> tuple[int, Array]:
+    """N3, and the indices of the designs that span the domain, from each one's largest miss.
+
+    Departure: a run that ends 1 or 2 dB off has stuck in another basin, and a domain that spans two
+    basins is too wide to model. So the paper's 2 dB apply only if fewer remain than the p + 1 that
+    span p directions. Open choice: if those are too few as well, the nearest make up the number.
+    """
+    least, near = settings.directions + 1, int(np.sum(misses <= settings.drop_above))
+    if near < least:
+        near = max(near, int(np.sum(misses <= _PAPER_DROP_ABOVE)))
+    return near, np.sort(np.argsort(misses, kind="stable")[: max(near, least)])
 
 
 def _within_sizes(problem: Problem, settings: PCAKrigingSettings) -> Space:

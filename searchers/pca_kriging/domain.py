@@ -29,6 +29,9 @@ class Domain:
 
         Figure 3 swaps two formulas: the centre's coefficient is (max + min) / 2, and the
         half-width (max - min) / 2.
+
+        Departure: the points are in the unit cube. The paper's are in physical units, where the
+        variables with the widest ranges decide the directions.
         """
         from sklearn.decomposition import PCA
 

@@ -43,8 +43,9 @@ def surrogate_optimum(
         in_domain = replace(merit, columns=lambda z: space.columns(domain.points(z)))
         # The model has no noise, and the optimum is within a cell of the start.
         exact = {"difference": 1e-4, "region": min(1 / settings.grid, 0.5), "penalty": "fixed"}
+        variant = Variant("surrogate", ends_when_small=True)
         region = TrustRegion(
-            coordinates, in_domain, start, settings.model_copy(update=exact), Variant("surrogate")
+            coordinates, in_domain, start, settings.model_copy(update=exact), variant
         )
         for _ in range(_MOST_ITERATIONS):
             iteration = region.iterate()

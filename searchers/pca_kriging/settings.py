@@ -19,7 +19,7 @@ _LEAST_ITERATIONS = 15  # all stages together, in full Jacobians
 
 
 class PCAKrigingSettings(RegionSettings):
-    """The settings of ``pca-kriging``. The defaults are those of [K] Table 2 and section 2."""
+    """The settings of ``pca-kriging``. The defaults, but for one, are those of [K] section 2."""
 
     observables: int | None = Field(None, ge=2, le=10_000)
     """N1, the random designs of stage 1. By default 50 to 100, with the number of variables."""
@@ -34,9 +34,9 @@ class PCAKrigingSettings(RegionSettings):
     """The most that stage 2 takes of the budget."""
     coarse_tolerance: Number = Field(1e-2, ge=1e-7, le=0.1)
     """The tolerance of stage 2."""
-    drop_above: Number = Field(2, ge=0)
+    drop_above: Number = Field(0.5, ge=0)
     """Stage 2 drops a design that misses a goal by more, in dB; in other units, by as many tenths
-    of the limit."""
+    of the limit. If too few remain, those within the paper's 2 stay."""
     directions: int = Field(3, ge=1, le=8)
     """p, the principal directions that span the domain."""
     samples: int = Field(200, ge=4, le=1000)

@@ -39,7 +39,11 @@ class LinearModel:
             self.curves.weights[name][column] = (values - self.curves.offset[name]) / distance
 
     def update_by_broyden(self, trial: Evaluation, columns: Array) -> None:
-        """[B] eq. 5, ``J + (f - J h) h^T / (h^T h)``, kept for the ``columns`` of a mask only."""
+        """[B] eq. 5, ``J + (f - J h) h^T / (h^T h)``, kept for the ``columns`` of a mask only.
+
+        Departure: the step h is in the unit cube, here and in ``alignment``. The paper's is in
+        physical units, where the update depends on each variable's unit.
+        """
         step = trial.point - self.centre.point
         expected = self.curves.curves(step)
         for name, values in modelled(trial).items():

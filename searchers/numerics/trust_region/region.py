@@ -56,6 +56,8 @@ class Variant:
     percent: float = 0.0  #: p of [B] eq. 8
     refresh: bool = False  #: see ``TrustRegion._conclude``
     impatient: bool = False  #: see ``TrustRegion._crawls``
+    #: [K] section 2.6 also ends a run whose region reaches less far than the tolerance; [B] not.
+    ends_when_small: bool = False
 
 
 class TrustRegion:
@@ -119,7 +121,9 @@ class TrustRegion:
         elif not trial.failed:
             self.model.update_by_broyden(trial, alignment(step) >= self._threshold)
             self._bent = self.variant.percent > 0
-        if np.linalg.norm(step) < self.settings.tolerance or self._poor_steps >= _POOR_STEPS:
+        tolerance = self.settings.tolerance
+        small = self.variant.ends_when_small and self.radius < tolerance
+        if small or np.linalg.norm(step) < tolerance or self._poor_steps >= _POOR_STEPS:
             self._conclude()
 
     def reopen(self, merit: PenaltyMerit) -> None:

@@ -1,4 +1,5 @@
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from antray.core import Curve, Goal, InputError, Measure, Objective, Variable
 from searchers.numerics.penalty import PenaltyMerit
+from searchers.numerics.trust_region.region import RegionSettings, TrustRegion, Variant
 from searchers.pca_kriging import PCAKriging
+from searchers.pca_kriging.algorithm import near_goals
 from searchers.pca_kriging.domain import Domain
 from searchers.pca_kriging.kriging import CurveKriging
 from searchers.pca_kriging.optimum import surrogate_optimum
@@ -82,6 +85,45 @@ def test_with_no_design_near_the_goals_the_nearest_span_the_domain(box):
     assert case.drive(algorithm) == "budget"
     assert record(algorithm, "pca").metrics["designs_near_goals"] == 0
     assert record(algorithm, "pca").training_designs == 4
+
+
+@pytest.mark.parametrize(
+    ("misses", "settings", "near", "chosen"),
+    [
+        ([0, 1.5, 0.1, 0.5, 0.6, 0], {}, 4, [0, 2, 3, 5]),
+        ([0, 1.5, 0.1, 2, 0.6, 2.1], {}, 5, [0, 1, 2, 3, 4]),
+        ([9, 1.5, 0.1, 4, 3, 5], {}, 2, [1, 2, 3, 4]),
+        ([0, 1.5, 0.1, 0.5, 0.6, 0], {"drop_above": 2}, 6, [0, 1, 2, 3, 4, 5]),
+        ([9, 1.5, 0.1, 4, 3, 5], {"drop_above": 3}, 3, [1, 2, 3, 4]),
+    ],
+)
+def test_designs_up_to_2_db_off_stay_only_if_too_few_are_near(misses, settings, near, chosen):
+    count, indices = near_goals(np.array(misses), PCAKrigingSettings(**settings))
+    assert (count, indices.tolist()) == (near, chosen)
+
+
+@pytest.mark.parametrize(("ends_when_small", "steps"), [(True, 4), (False, 6)])
+def test_a_run_ends_once_its_region_is_under_the_tolerance(bench, ends_when_small, steps):
+    """At a kink every step fails and halves the region. A step is three times the region long."""
+    case = bench(
+        [Variable(f"x{k}", 0, 1) for k in range(9)],
+        lambda **x: {"volume": 7 - sum(abs(value - 0.5) for value in x.values())},
+        [Goal("volume", VOLUME, 8, -1)],
+    )
+    problem = case.problem()
+    region = TrustRegion(
+        problem.space,
+        PenaltyMerit(problem, 1, 1e4, 0),
+        case.evaluate(problem, [0.5] * 9),
+        RegionSettings(tolerance=0.01),
+        Variant("run", ends_when_small=ends_when_small),
+    )
+    while not region.converged:
+        iteration, results = region.iterate(), None
+        with suppress(StopIteration):
+            while True:
+                results = [case.evaluate(problem, p) for p in iteration.send(results)]
+    assert region.simulations == 9 + steps
 
 
 def test_a_high_fidelity_that_fails_throughout_stage_4_leaves_stage_5_a_start(box):
