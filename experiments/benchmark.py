@@ -2,9 +2,8 @@
 
     python -m experiments.benchmark
 
-runs whatever of the plan is not stored yet, then rewrites the tables and the plot of
-``docs/methods/benchmark.md`` and ``docs/methods/response.md``. The options choose a part of the
-plan.
+runs whatever of the plan is not stored yet, then has ``benchmark_report`` rewrite the tables and the
+plot. The options choose a part of the plan.
 """
 
 from __future__ import annotations
@@ -17,14 +16,18 @@ from experiments.benchmark_peers import PEERS
 from experiments.benchmark_report import (
     ABLATED,
     ABLATIONS,
-    GOAL_STUDIES,
+    HARD,
+    MAIN_PEER,
     OPENEMS,
+    ORDINARY,
     PARALLEL,
     PUBLISHED,
     WIDER,
     WORKERS,
 )
 from experiments.harness import Method, measure, searcher
+
+SMALL = ("dualband", "loop", "yagi6")  #: the studies that the composite GP can afford
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,10 @@ class Row:
 def plan() -> list[Row]:
     """Every search of the benchmark, ``response``'s own first."""
     response = searcher("response")
-    rows = [Row("response", response, s, 7 if s in OPENEMS else 21, 1500) for s in GOAL_STUDIES]
+    rows = [Row("response", response, s, 7 if s in OPENEMS else 21, 1500) for s in ORDINARY]
+    rows += [Row("response", response, s, 9, 200) for s in HARD]
     rows += [
+        Row("response", response, "uwb-remesh", 5, 200),
         Row(WIDER, response, "dualband", 100, 1500),
         Row("response", response, "compact3", 21, 200),
         Row("response", response, "uwb-compact", 7, 100),
@@ -55,18 +60,27 @@ def plan() -> list[Row]:
     for label, (_, settings) in ABLATIONS.items():
         rows += [Row(label, searcher("response", **settings), s, 11, 200) for s in ABLATED]
     others = PEERS | {name: searcher(name) for name in PUBLISHED}
-    for study in (*GOAL_STUDIES, "compact3"):
-        for label, method in others.items():
-            if label == "pca-kriging" and study != "compact3":  # it needs a size to minimise
-                continue
-            rows.append(Row(label, method, study, 3 if study in OPENEMS else 5, _cap(label, study)))
+    for label, method in others.items():
+        for study in _studies(label):
+            few = study in OPENEMS or label == "composite-gp"
+            rows.append(Row(label, method, study, 3 if few else 5, _cap(label, study)))
     return rows
+
+
+def _studies(method: str) -> tuple[str, ...]:
+    """Where another method runs. The hard studies are for the two that come nearest."""
+    return {
+        MAIN_PEER: (*ORDINARY, *HARD),
+        "composite-gp": SMALL,
+        "tr-broyden": (*ORDINARY, *HARD, "compact3"),
+        "pca-kriging": ("compact3",),  # it needs a size to minimise
+    }.get(method, (*ORDINARY, "compact3"))
 
 
 def _cap(method: str, study: str) -> int:
     """The simulations after which another method's search is stopped: fewer where they are slow."""
-    if method == "pca-kriging":
-        return 3000
+    if cap := {"pca-kriging": 3000, "composite-gp": 100}.get(method):
+        return cap
     return 200 if study in (*OPENEMS, "compact3") or method == "optuna-gp" else 400
 
 

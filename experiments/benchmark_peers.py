@@ -1,7 +1,8 @@
 """General-purpose optimisers as methods of the harness: the benchmark's peers.
 
-All work in the unit cube. SLSQP sees each goal as a constraint of its own; the others minimise the
-weighted sum of violations. They need the ``benchmark`` extra.
+All work in the unit cube. Those of ``benchmark_curve_peers`` see the curves. SLSQP sees each goal as
+a constraint of its own; the others minimise the weighted sum of violations. They need the
+``benchmark`` extra.
 """
 
 from __future__ import annotations
@@ -11,17 +12,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from greenlet import greenlet
 
 from antray.core import Algorithm, Array, Evaluation, Problem, Proposal
+from experiments.benchmark_curve_peers import Simulate, composite_gp, dfo_ls
 from experiments.harness import Method
 
 PENALTY = 0.2  #: objective per unit of violation, which suits ``compact3``
 _FAILED = 1e3
 _DIFFERENCE = 1e-3  # of each range: above the solvers' own rounding
 
-
-Simulate = Callable[[Array], Evaluation]
 Optimiser = Callable[[Problem, int, Simulate], object]  #: given the problem and the seed
 
 
@@ -33,9 +32,11 @@ def peer(label: str, optimise: Optimiser) -> Method:
 
     class Peer(Algorithm):
         name = label
-        _course: greenlet | None = None
+        _course: Any = None
 
         def propose(self) -> Proposal | None:
+            from greenlet import greenlet
+
             if self.history.pending:
                 return None
             self._course = self._course or greenlet(self._optimise)
@@ -50,7 +51,7 @@ def peer(label: str, optimise: Optimiser) -> Method:
             if broken := self.space.broken_rule(proposal.design):
                 return self.problem.failure(proposal, broken)
             while (result := self.history.find(proposal.design)) is None:
-                greenlet.getcurrent().parent.switch(proposal)
+                self._course.parent.switch(proposal)
             return result
 
     return Method(Peer)
@@ -133,6 +134,8 @@ def _optuna(sampler: str, **options: Any) -> Optimiser:
 
 
 _OPTIMISERS: dict[str, Optimiser] = {
+    "dfo-ls": dfo_ls,
+    "composite-gp": composite_gp,
     "slsqp": slsqp,
     "cma-es": cma_es,
     "optuna-gp": _optuna("GPSampler", deterministic_objective=True),

@@ -1,21 +1,31 @@
-"""The benchmark's tables and plot, from whatever searches are stored."""
+"""The benchmark's tables and plot, from whatever searches are stored. It simulates nothing.
+
+python -m experiments.benchmark_report
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+import antray
 from experiments import benchmark_speed
 from experiments.benchmark_peers import PEERS
 from experiments.harness import DOCS, Run, costs, publish, quantile, stored, table
 
-GOAL_STUDIES = (
+ORDINARY = (
     "dualband", "yagi6", "skew6", "yagi12", "yagi23", "loop", "helix", "basestation", "uwb", "patch"
 )  # fmt: skip
-OPENEMS = ("uwb", "patch", "uwb-compact")
+HARD = ("delta-short", "yagi-wide", "filtenna")
+GOAL_STUDIES = (*ORDINARY, *HARD, "uwb-remesh")
+OPENEMS = ("uwb", "patch", "uwb-compact", "uwb-remesh")
+HEADLINE = ("dualband", "yagi6", "yagi12", "yagi23", "uwb", *HARD)  #: the README's rows
+COMMON_CAP = 200  #: a search succeeds if it meets the goals within this many simulations
+MAIN_PEER = "dfo-ls"
+CURVE_METHODS = ("response", MAIN_PEER, "composite-gp", "tr-broyden")
 PUBLISHED = ("sb-sadea", "tr-sadea", "tr-broyden", "pca-kriging")
 METHODS = ("response", *PUBLISHED, *PEERS)
 WIDER = "response-wider"  #: `dualband` on more seeds, as its median over 21 is uncertain
@@ -64,11 +74,67 @@ def own_table() -> str:
     return text
 
 
-def comparison_table() -> str:
-    """Every method on every antenna that has goals alone."""
-    methods = [m for m in METHODS if any(stored(m, study) for study in GOAL_STUDIES)]
+def comparison_table(methods: Sequence[str]) -> str:
+    """Some methods on the antennas that have goals alone, without empty rows and columns."""
+    methods = [m for m in methods if any(stored(m, study) for study in GOAL_STUDIES)]
     rows = [[f"`{s}`", *(_summary(stored(m, s)) for m in methods)] for s in GOAL_STUDIES]
-    return table(["study", *(f"`{method}`" for method in methods)], rows)
+    return table(["study", *(f"`{m}`" for m in methods)], (row for row in rows if any(row[1:])))
+
+
+def _median(runs: Sequence[Run]) -> float:
+    return quantile(costs(runs), 0.5)
+
+
+def _successes(runs: Sequence[Run]) -> int:
+    return sum(cost <= COMMON_CAP for cost in costs(runs))
+
+
+def best_peer(study: str) -> str | None:
+    """The other method with the least median; among equals, the one that succeeds most often."""
+    others = {m: runs for m in METHODS if m != "response" and (runs := stored(m, study))}
+    ranks = {m: (_median(runs), -_successes(runs) / len(runs)) for m, runs in others.items()}
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def best_peer_table(studies: Sequence[str]) -> str:
+    """``response`` beside the best of all other methods, each with its share of successes."""
+
+    def cells(runs: Sequence[Run]) -> list[str]:
+        return [_count(runs, 0.5), f"{_successes(runs)}/{len(runs)}"] if runs else ["", ""]
+
+    rows = [
+        [
+            f"`{study}`", antray.load_study(study).space.dimension,
+            *cells(stored("response", study)), f"`{peer}`", *cells(stored(peer, study)),
+        ]
+        for study in studies
+        if (peer := best_peer(study))
+    ]  # fmt: skip
+    header = ["study", "variables", "`response`", "succeed", "best other method", "its median"]
+    return table([*header, "succeed"], rows)
+
+
+def against(name: str, peers: Mapping[str, str | None]) -> str:
+    """A sentence that sums up a peer for each study, over the studies on which both have run.
+
+    A median that falls on a stopped search counts as that search's length.
+    """
+    pairs = [(stored("response", s), stored(peer, s)) for s, peer in peers.items() if peer]
+    pairs = [pair for pair in pairs if all(pair)]
+    if not pairs:
+        return ""
+    ours, theirs = np.array([[_capped_median(runs) for runs in pair] for pair in pairs]).T
+    own, other = np.mean([[_successes(runs) / len(runs) for runs in pair] for pair in pairs], 0)
+    return (
+        f"Over {len(pairs)} studies, {name} needs {np.exp(np.log(theirs / ours).mean()):.1f} times "
+        f"the simulations of `response`, and fewer on {np.sum(theirs < ours) or 'none'}.\n"
+        f"It succeeds in {other:.0%} of the searches, and `response` in {own:.0%}."
+    )
+
+
+def _capped_median(runs: Sequence[Run]) -> float:
+    median = _median(runs)
+    return median if math.isfinite(median) else min(r.simulations for r in runs if not r.met_at)
 
 
 def _size_at(run: Run, cost: float) -> float:
@@ -174,10 +240,13 @@ def plot_share_finished() -> None:
     """A panel for each antenna. A method's line ends where its unfinished searches were stopped."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(15, 6), layout="constrained")
-    lines = {}
-    for axes, study in zip(figure.subplots(2, 5, sharey=True).flat, GOAL_STUDIES, strict=True):
-        for colour, method in enumerate(METHODS):
+    studies = [s for s in GOAL_STUDIES if any(stored(method, s) for method in METHODS)]
+    methods = [m for m in METHODS if any(stored(m, study) for study in studies)]
+    rows, lines = math.ceil(len(studies) / 5), {}
+    figure = Figure(figsize=(15, 3 * rows), layout="constrained")
+    for place, study in enumerate(studies, 1):
+        axes = figure.add_subplot(rows, 5, place)
+        for colour, method in enumerate(methods):
             if runs := stored(method, study):
                 met = sorted(cost for cost in costs(runs) if math.isfinite(cost))
                 end = min((run.simulations for run in runs if run.met_at is None), default=1500)
@@ -189,16 +258,21 @@ def plot_share_finished() -> None:
         axes.grid(alpha=0.3)
     figure.supxlabel("simulations")
     figure.supylabel("share of searches that have met the goals")
-    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=len(METHODS))
+    figure.legend([lines[m] for m in methods], methods, loc="outside upper center", ncols=10)
     (DOCS / "images").mkdir(exist_ok=True)
     figure.savefig(DOCS / "images" / "benchmark.png", dpi=80)
 
 
 def publish_all() -> None:
-    """Rewrite the generated parts of the docs."""
+    """Rewrite the generated parts of the README and the docs."""
+    best = against("the best other method", {study: best_peer(study) for study in GOAL_STUDIES})
+    publish("../README.md", "headline", f"{best_peer_table(HEADLINE)}\n\n{best}")
+    main_peer = against("DFO-LS", dict.fromkeys(GOAL_STUDIES, MAIN_PEER))
     tables = {
         "own": own_table(),
-        "comparison": comparison_table(),
+        "best": f"{best_peer_table(GOAL_STUDIES)}\n\n{best}",
+        "curves": f"{comparison_table(CURVE_METHODS)}\n\n{main_peer}",
+        "comparison": comparison_table([m for m in METHODS if m not in CURVE_METHODS]),
         "compact": compact_table(),
         "workers": workers_table(),
         "fidelity": fidelity_table(),
@@ -208,3 +282,7 @@ def publish_all() -> None:
         publish("methods/benchmark.md", name, text)
     publish("methods/response.md", "ablation", ablation_table())
     plot_share_finished()
+
+
+if __name__ == "__main__":
+    publish_all()
