@@ -1,7 +1,7 @@
 """The claims of the selective-Broyden paper, and the default ``tr-broyden`` on the benchmarks.
 
 python -m experiments.tr_broyden                 # everything that is not stored yet
-python -m experiments.tr_broyden sweep --studies yagi6 --seeds 5
+python -m experiments.tr_broyden sweep --studies dualband --seeds 5
 python -m experiments.tr_broyden publish         # only rewrite docs/methods/tr-broyden.md
 """
 
@@ -46,11 +46,13 @@ PAPER = {
 }  # fmt: skip
 #: The rows of a sweep: p, and whether the Jacobian is refreshed, which the paper does not do.
 FULL_SWEEP = [*((p, False) for p in (0, 66, 83, 90, 95, 98, 100)), (90, True)]
+#: Matching is for antennas whose S11 cannot be nulled, or the loss in dB would have no bound.
 SWEEPS = {
-    ("yagi6", "match"): FULL_SWEEP, ("yagi6", "gain"): FULL_SWEEP,
-    ("yagi12", "match"): FULL_SWEEP, ("yagi12", "gain"): FULL_SWEEP,
+    ("dualband", "match"): [(0, False), (90, False)],
     ("uwb", "match"): [(0, False), (90, False)],
-}  # fmt: skip
+    ("yagi6", "gain"): FULL_SWEEP,
+    ("yagi12", "gain"): FULL_SWEEP,
+}
 
 
 #: The paper's two tasks, in place of a study's own goals.
@@ -187,11 +189,8 @@ def publish() -> None:
         harness.publish(PAGE, f"{study}-{task}", sweep_table(study, task))
         if task == "match":
             panels[f"{study}: worst S11, dB"] = {
-                f"p = {p}{', refreshed' * refresh}": harness.stored(
-                    sweep_label(task, p, refresh), study
-                )
+                f"p = {p}": harness.stored(sweep_label(task, p, refresh), study)
                 for p, refresh in sweep
-                if p in (0, 66, 90, 100)
             }
     harness.plot_convergence("tr-broyden-sweep", panels, objective=True)
 
