@@ -2,8 +2,8 @@
 
     python -m experiments.benchmark
 
-runs whatever of the plan is not stored yet, then has ``benchmark_report`` rewrite the tables and the
-plot. The options choose a part of the plan.
+runs whatever of the plan is not stored yet, then has ``benchmark_report`` rewrite the tables and
+the plot. The options choose a part of the plan.
 """
 
 from __future__ import annotations

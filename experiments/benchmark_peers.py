@@ -1,7 +1,7 @@
 """General-purpose optimisers as methods of the harness: the benchmark's peers.
 
-All work in the unit cube. Those of ``benchmark_curve_peers`` see the curves. SLSQP sees each goal as
-a constraint of its own; the others minimise the weighted sum of violations. They need the
+All work in the unit cube. Those of ``benchmark_curve_peers`` see the curves. SLSQP sees each goal
+as a constraint of its own; the others minimise the weighted sum of violations. They need the
 ``benchmark`` extra.
 """
 

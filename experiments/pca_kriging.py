@@ -43,7 +43,7 @@ ROWS = {
         paper=[(265.4, 9.6), (205.6, 18.2), (226.2, 12.4), (414.8, 10.4)],
     ),
     "pca-kriging-unguarded": Row(
-        "`safeguard: false`, as printed", "pca-kriging", {"safeguard": False}
+        "`safeguard: false`, `drop_above: 2`", "pca-kriging", {"safeguard": False, "drop_above": 2}
     ),
     "trust-region-1e3": Row(
         "I: trust region, beta 1e3",
