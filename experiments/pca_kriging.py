@@ -142,7 +142,7 @@ def stages(studies: Sequence[str]) -> str:
             totals = np.median([[r.budget, r.simulations, r.cost] for r in runs], axis=0)
             size = _size(harness.quantile(footprints(runs), 0.5))
             counts = [f"{value:.0f}" for value in (len(runs), *totals, near)]
-            lines.append([f"`{study}`", *counts, _percent(explained), _percent(error), size])
+            lines.append([f"`{study}`", *counts, _percent(explained), f"{error:.1%}", size])
     header = ["study", "runs", "budget", "simulations", "cost", "N3", "variance in the domain"]
     return harness.table([*header, "kriging error", "footprint, goals met"], lines)
 
