@@ -24,9 +24,10 @@ from antray.core import Array
 OFFSET = 10.0  #: the prior variance of the constant mean
 _MOST_SHEARED = 12  # variables; with more, the data are too few to learn a shear
 _SHEAR_DEVIATION = 0.65  # of each of its columns
-_LENGTH_DEVIATION = 0.7  # of the log lengths from their mean, whose own deviation is 1
+_LENGTH_DEVIATION = 1.0  # of the log lengths from their mean, whose own deviation is 1
 _TREND_AND_NOISE = np.array([-1.0, -10.0])  # the prior means of their logarithms
 _TREND_AND_NOISE_DEVIATION = np.array([1.5, 4.0])
+_NOISE_LEAP, _NOISY = 3.0, -4.0  # in its logarithm
 _BOUNDS = (-6.0, 6.0)
 _TREND_AND_NOISE_BOUNDS = ((-8.0, 6.0), (-20.0, 1.0))
 _TINY = 1e-200
@@ -115,6 +116,10 @@ def fit(theta: Array, points: Array, outputs: Array, evidence: float, steps: int
         pull[-2:] /= _TREND_AND_NOISE_DEVIATION**2
         return evidence * value + 0.5 * float(away @ pull), evidence * gradient + pull
 
+    # While the noise is set far too low, the cost has no slope by it, and short lengths are blamed.
+    noises = np.clip(theta[-1] + _NOISE_LEAP * np.array([0, -1, 1]), *_TREND_AND_NOISE_BOUNDS[1])
+    starts = [*(np.append(theta[:-1], noise) for noise in noises), np.append(mode[:-1], _NOISY)]
+    theta = min(starts, key=lambda start: cost(start)[0])
     bounds = [*[_BOUNDS] * (len(theta) - 2), *_TREND_AND_NOISE_BOUNDS]
     options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-4}
     found = minimize(cost, theta, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
@@ -140,6 +145,11 @@ class Posterior:
     def whitened(self, outputs: Array) -> Array:
         """``(..., n, M)``: centred outputs as residuals that the model holds to be independent."""
         return np.asarray(self._whiten[: self._count, : self._count] @ outputs)
+
+    def left_out(self, outputs: Array) -> Array:
+        """``(n, M)``: by how much each row of centred outputs exceeds what the others predict."""
+        whiten = self._whiten[: self._count, : self._count]
+        return np.asarray(whiten.T @ (whiten @ outputs) / (whiten * whiten).sum(axis=0)[:, None])
 
     def at(self, points: Array) -> tuple[Array, Array]:
         """``(B, n)`` weights of the ``whitened`` outputs in the mean; ``(B,)`` unit deviations."""

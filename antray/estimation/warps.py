@@ -18,7 +18,6 @@ from antray.core.response import wave_ports
 from antray.estimation.gp import Posterior
 
 _FLOOR = 0.2  # of the least amplitude seen: a predicted null must not be worth hundreds of dB
-_PLAIN_PREFERENCE = 2.0  # in log-likelihood
 _TINY = 1e-150
 
 
@@ -26,6 +25,7 @@ class Warp(ABC):
     """A family of scales. The first of ``options`` is the plain one."""
 
     options: Array
+    preference = 2.0  #: for the plain option, in log-likelihood
 
     @abstractmethod
     def forward(self, curve: Array, option: Array) -> tuple[Array, Array]:
@@ -50,7 +50,7 @@ class Warp(ABC):
         freedom = len(curves) - 1
         score = freedom * (log_slope.mean(axis=1) - 0.5 * np.log(np.maximum(energy, _TINY)))
         score += (score.mean(axis=1, keepdims=True) - score) / 2  # frequencies mostly agree
-        score[0] += _PLAIN_PREFERENCE
+        score[0] += self.preference
         return np.asarray(self.options[score.argmax(axis=0)])
 
 
@@ -78,9 +78,9 @@ class Amplitude(Warp):
 
     options = np.array([1.0])
 
-    def __init__(self, curves: Array, sign: int) -> None:
+    def __init__(self, curves: Array, sign: float) -> None:
         self._rate = sign * np.log(10) / 20
-        self._floor = _FLOOR * self.forward(curves, self.options)[0].min()
+        self._floor = _FLOOR ** abs(sign) * self.forward(curves, self.options)[0].min()
 
     def forward(self, curve: Array, option: Array) -> tuple[Array, Array]:
         exponent = self._rate * np.clip(curve, -300, 300)

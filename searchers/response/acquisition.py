@@ -6,14 +6,17 @@ import numpy as np
 
 from antray.core import Array
 from searchers.numerics.slsqp import Box, descend
-from searchers.response.edges import reluctance
 from searchers.response.failures import FailureModel
-from searchers.response.merit import Merit, has_slope, signed_objective
+from searchers.response.merit import Merit, beyond_limit, has_slope, signed_objective
 from searchers.response.surrogate import Surrogate
 
 _BATCH_OUTPUTS = 60_000  # points times outputs predicted at once, which bounds the memory
 _CAUTION = 8.0  # a failure teaches the surrogate nothing, so its chance counts this many times
 _LIMITS_PER_GOAL = 8
+# Costs that tip the choice between equally promising points, in the logarithm of the improvement:
+_STRIDE_COST = 2.0  # of a step to a corner of the trust region
+_EDGE_COST = 1.0  # of each variable on an edge of its range
+_OUTSKIRTS = 0.2  # the share of a range, from either end, over which that cost builds up
 
 
 class Acquisition:
@@ -24,10 +27,20 @@ class Acquisition:
     """
 
     def __init__(
-        self, surrogate: Surrogate, merit: Merit, target: float, failures: FailureModel | None
+        self,
+        surrogate: Surrogate,
+        merit: Merit,
+        target: float,
+        failures: FailureModel | None,
+        stride: tuple[Array, Array] | None = None,
     ) -> None:
+        """On the way to the goals, it prefers to keep off the edges, and to take short steps.
+
+        ``stride`` is the point that a step sets out from, and its reach along each axis.
+        """
         self._surrogate, self._merit, self._failures = surrogate, merit, failures
         self._target = target
+        self._centre, self._reach = stride or (0.0, np.inf)
         self._batch = max(1, _BATCH_OUTPUTS // surrogate.outputs)
         self._softness = 1.0
 
@@ -35,7 +48,7 @@ class Acquisition:
         """The costs of the first candidates, which also set the scale of the softening."""
         gains = self._target - self.merits(points)
         hopeful = gains[:, np.argmax(gains.mean(axis=0) + gains.std(axis=0))]
-        self._softness = 0.1 * (np.median(np.abs(hopeful)) + 1e-100)
+        self._softness = 0.05 * (np.median(np.abs(hopeful)) + 1e-100)
         return self._cost(points, gains)
 
     def __call__(self, points: Array) -> Array:
@@ -51,9 +64,12 @@ class Acquisition:
         ratio = np.clip(gains / self._softness, -1e50, 1e50)
         root = np.sqrt(ratio * ratio + 1) + np.abs(ratio)
         cost = -np.log(np.where(ratio > 0, root, 1 / root).sum(axis=0))
-        if self._merit.penalty is None:
-            ordered = len(self._merit.problem.space.ordered)  # an option has no edge to shun
-            cost += reluctance(points[:, :ordered])
+        if self._merit.penalty is None and self._merit.smooth:
+            ordered = points[:, : len(self._merit.problem.space.ordered)]  # options have no edge
+            depth = np.maximum(1 - np.minimum(ordered, 1 - ordered) / _OUTSKIRTS, 0)
+            stride = (points - self._centre) / (self._reach + 1e-12)
+            cost += _EDGE_COST * (depth * depth).sum(axis=1)
+            cost += _STRIDE_COST * (stride * stride).mean(axis=1)
         if self._failures:
             cost -= _CAUTION * self._failures.log_success(points)
         return np.asarray(cost)
@@ -83,7 +99,7 @@ def constrained_optimum(
         values = signed_objective(problem, points, response) / scale
         columns = [np.broadcast_to(values, len(points))[:, None]]
         for goal in goals:
-            excess = goal.weight * goal.excess(response) + merit.margin
+            excess = beyond_limit(goal, response, merit.smooth, merit.margin, merit.doubt)
             count = min(excess.shape[1], _LIMITS_PER_GOAL)
             columns.append(
                 np.maximum.reduceat(excess, np.arange(count) * excess.shape[1] // count, 1)

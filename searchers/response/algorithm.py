@@ -16,12 +16,13 @@ from searchers.response.course import Course, Memory
 from searchers.response.failures import FailureModel
 from searchers.response.front.search import FrontMemory, FrontSearch
 from searchers.response.region import Region
+from searchers.response.restarts import scattered
 from searchers.response.settings import ResponseSettings
 from searchers.response.snapshot import pack, unpack
 from searchers.response.step import Step, training_size
 from searchers.response.surrogate import split_response
 
-_FIRST_REACH = 0.25  # of each range, to either side
+_FIRST_REACH = 0.15  # of each range, to either side
 _BORROWED_DESIGNS = 12  # a young descent fills its training set up to this with older designs
 _LAST_HIGH = 3  # the budget's last simulations all run at high fidelity
 
@@ -57,7 +58,7 @@ class ResponseAlgorithm(Algorithm):
         course = Course(self.problem, self.settings, archive, memory, self.budget, left, high)
         course.follow(self.history)
         proposal = self._confirmation(course) or self._leave_if_stalled(course)
-        return proposal or self._step(course) or self._any()
+        return proposal or self._probe() or self._step(course) or self._any()
 
     def memory(self) -> dict[str, Any]:
         """The trust region, the hyperparameters, and what each pending step has promised."""
@@ -101,15 +102,17 @@ class ResponseAlgorithm(Algorithm):
         return replace(proposal, fidelity=self._fidelity)
 
     def _first_sample(self) -> Proposal | None:
-        """The start or the middle, and a sample around it: further out after failures."""
+        """The start or the middle, then a sample around the best so far: wider after failures."""
         archive, wanted = self._archive, self.settings.initial
         scored, pending = int((~archive.failed).sum()), len(self.history.pending)
         if archive.eligible.any() and scored >= max(2, wanted / 2, wanted - pending):
             return None
         start = self.space.start_design()
         middle = self.space.middle if start is None else self.space.point(start)
-        reach = _FIRST_REACH * (1 + archive.failed.sum() / 2)
-        low, high = np.maximum(middle - reach, 0), np.minimum(middle + reach, 1)
+        merits = archive.violation(smooth=True)
+        centre = archive.points[merits.argmin()] if archive.eligible.any() else middle
+        reach = _FIRST_REACH * (1 + archive.failed.sum())
+        low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
         # Each proposal draws the same Latin hypercube, and takes its next point.
         rng = np.random.default_rng([self.seed, (len(archive) + pending) // wanted])
         points = self.space.sample(wanted - 1, rng, low, high)
@@ -146,7 +149,15 @@ class ResponseAlgorithm(Algorithm):
         if end == course.merits.argmin() and (confirmation := self._confirm(end)):
             self._memory.region.reprieve(self.settings.radius / 4)
             return confirmation
-        course.restart(end, self.history)
+        course.restart(end, self.history, self.rng)
+        return None
+
+    def _probe(self) -> Proposal | None:
+        """The next of a restart's probes, while its descent has not begun."""
+        memory = self._memory
+        while memory.probes and memory.region.centre is None:
+            if design := self._first_new(np.array([memory.probes.pop()])):
+                return Proposal(design, "restart", self._fidelity)
         return None
 
     def _step(self, course: Course) -> Proposal | None:
@@ -156,13 +167,16 @@ class ResponseAlgorithm(Algorithm):
         row = int(merits.argmin()) if region.centre is None else region.centre
         step = self._fit(row, merits)
         pending = np.array([self.space.point(p.design) for p in self.history.pending])
-        step.aim(*course.aim(row), pending.reshape(-1, self.space.dimension), self.rng)
+        step.condition(pending.reshape(-1, self.space.dimension), self.rng)
+        aim = course.aim(row, step)
         if region.centre is None:
-            ends, hop = archive.points[memory.ends], memory.descents % 2 == 1
-            stage, points = "restart", step.elsewhere(ends, hop, self.rng)
+            step.aim(*aim, None)
+            points = scattered(course.restart_kind, self.space, archive.points[row], self.rng)
+            stage, points = "restart", step.elsewhere(points, archive.points[memory.ends])
         else:
             lengths = memory.learnt.log_lengths(self.space.dimension)
-            box = region.box(archive.points[row], lengths, self.space.steps_at(archive.points[row]))
+            box = region.box(step.centre, lengths, self.space.steps_at(step.centre))
+            step.aim(*aim, box)
             stage, points = "finish" if course.finishing else "search", step.around(box, self.rng)
             course.reprice(step.price)
         if (design := self._first_new(points)) is None:

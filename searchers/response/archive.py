@@ -39,7 +39,7 @@ class Archive:
 
     def merits(self, merit: Merit) -> Array:
         """``(N,)``, without the merit's margin: infinite for a design that is not ``eligible``."""
-        return merit.combine(self.points, self.objective, self.violation(merit.smooth))
+        return merit.combine(self.objective, self.violation(merit.smooth))
 
     def best(self) -> int:
         """The row that ranks first as the study ranks: by violation, then by objective."""
@@ -108,12 +108,12 @@ class Archive:
         design, confirmed = evaluation.design, evaluation.fidelity == "high"
         if evaluation.failed:
             return np.inf, np.inf, 0, True, confirmed
-        response, margin = self.response(row), 0 if confirmed else self.doubt
+        response, doubt = self.response(row), 0 if confirmed else self.doubt
         objective = problem.objective
         signed = objective.sign * objective.value(design, response) if objective else 0
         if not problem.space.holds(design) or problem.space.broken_rule(design):
             return np.inf, np.inf, signed, False, confirmed
-        smooth, worst = (violation(problem, response, kind, margin) for kind in (True, False))
+        smooth, worst = (violation(problem, response, kind, 0, doubt) for kind in (True, False))
         if confirmed and evaluation.violation > worst:
             # An adaptive sweep has found a peak between the frequencies of the search's grid.
             smooth += evaluation.violation - worst

@@ -15,20 +15,21 @@ import numpy as np
 
 from antray.core import Array, Design, History, Problem
 from searchers.response.archive import Archive
-from searchers.response.edges import Aversion
-from searchers.response.merit import PROBE_PENALTY, Merit
+from searchers.response.merit import PROBE_PENALTY, Merit, scatter
 from searchers.response.region import SMALLEST_RADIUS, Region
+from searchers.response.restarts import Kind, kind_after, probes
 from searchers.response.settings import ResponseSettings
-from searchers.response.step import Hyperparameters
+from searchers.response.step import Hyperparameters, Step
 
 _FINISH = 0.12  # with an objective, the share of the budget that is kept for the best design
 _RETURN_EVERY = 3  # descents; while the goals are unmet, the search then returns to its best design
 _LAST_STEPS = 4  # these seek any gain in the objective, however small
-_RESTART_DESIGNS = 7  # a descent begins at the best of this many
 _REMEMBERED_ENDS = 50
 _SAME_PLACE = 0.1  # root mean square distance, as a share of the ranges
+_ABOVE_NOISE = 3.0  # deviations; a difference in merit of less may be luck
+_CONTENDERS = 8  # of a descent's best designs, for the place that a step sets out from
 # Shares of the gain that is still to go:
-_AMBITION = 0.15  # what a step tries to gain
+_AMBITION = 0.1  # what a step tries to gain
 _MARGIN = 0.3  # how far inside each limit it aims
 _WORTHWHILE = 0.03  # less than this is no gain
 # Shares of the objective's scale:
@@ -55,6 +56,7 @@ class Memory:
     #: For each pending step: its predicted gain, its hoped-for gain and its weight.
     promises: dict[str, list[float]] = field(default_factory=dict)
     strays: list[str] = field(default_factory=list)  #: pending designs of descents that have ended
+    probes: list[list[float]] = field(default_factory=list)  #: the restart's, still to be proposed
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Memory:
@@ -100,8 +102,7 @@ class Course:
         if region.reached or not self._problem.goals:
             return replace(merit, penalty=penalty)
         if region.level is None or penalty is None:
-            ends = self._archive.points[self._memory.ends]
-            return replace(merit, aversion=Aversion.to(ends)) if len(ends) else merit
+            return merit
         return replace(merit, penalty=PROBE_PENALTY * penalty, level=region.level)
 
     @property
@@ -109,25 +110,33 @@ class Course:
         """``(N,)``: of the archive's rows."""
         return self._archive.merits(self.merit)
 
-    def aim(self, row: int) -> tuple[Merit, float]:
+    def aim(self, row: int, step: Step) -> tuple[Merit, float]:
         """The merit for a step from ``row``, with its margin, and the gain to try for."""
         archive, region, merit, merits = self._archive, self._memory.region, self.merit, self.merits
         to_go = self._to_go(merits, row)
+        region.noise = 0.0
         if not merit.seeks_objective:
+            merit = replace(merit, doubt=archive.doubt)
+            if merit.smooth and region.centre is not None:
+                own = step.rows[region.members(len(archive))[step.rows]]
+                own = own[np.argsort(merits[own], kind="stable")[:_CONTENDERS]]
+                step.settle(merit, archive.points[own[np.isfinite(merits[own])]])
+                region.noise = scatter(self._problem, step.surrogate.remeshed())
+                to_go = max(to_go, float(step.believed(merit)[0]), _ABOVE_NOISE * region.noise)
             # Aim inside the limits, but not once the steps are too short to get there.
-            margin = archive.doubt + _MARGIN * to_go * min(1, region.radius / 0.02)
-            return replace(merit, margin=margin), 0 if self.finishing else _AMBITION * to_go
+            merit = replace(merit, margin=_MARGIN * to_go * min(1, region.radius / 0.02))
+            return merit, 0 if self.finishing else _AMBITION * float(step.believed(merit)[0])
         ambition = max(
             _AMBITION * to_go, _AMBITION_PER_RADIUS * region.radius * self._scale(merits)
         )
         if self._left <= _LAST_STEPS:
             ambition = 0
-        violations, margin = archive.violation(), archive.doubt
+        violations, doubt = archive.violation(), archive.doubt
         secured = archive.objective[violations == 0].min(initial=np.inf)
         if violations[row] > 0 and secured - merits[row] > ambition / 2:
             # The centre is just beyond a limit, where its gain does not count: step inside first.
-            margin, ambition = margin + violations[row] / 2, 0
-        return replace(merit, margin=margin), ambition
+            doubt, ambition = doubt + violations[row] / 2, 0
+        return replace(merit, doubt=doubt), ambition
 
     def expect(self, design: Design, gains: tuple[float, float], others_pending: int) -> None:
         """Note a step, to judge it by its predicted and hoped-for ``gains`` when it is back."""
@@ -160,7 +169,7 @@ class Course:
             best = archive.objective[members & (archive.violation() == 0)].min(initial=np.inf)
             region.reached = bool(best < (np.inf if region.level is None else region.level))
         merits = np.where(members, self.merits, np.inf)
-        begun = np.isfinite(merits).sum() >= (_RESTART_DESIGNS if region.first_row else 1)
+        begun = np.isfinite(merits).sum() >= (region.scouts if region.first_row else 1)
         region.centre = int(merits.argmin()) if begun else None
 
     def confirmation_is_due(self, best: int) -> bool:
@@ -189,14 +198,16 @@ class Course:
         centre, merits = region.centre, self.merits
         if centre is None or self._settled:
             return None
-        near = np.sqrt(((points[ends] - points[centre]) ** 2).mean(axis=1)) < _SAME_PLACE
+        apart = np.abs(points[ends] - points[centre])
+        # Among many variables, the jump of one hardly shows in the mean.
+        near = np.maximum(np.sqrt((apart**2).mean(axis=1)), apart.max(axis=1) / 3) < _SAME_PLACE
         if region.first_row and np.any(near & (merits[ends] <= merits[centre])):
             return centre
         return (
             centre if region.stalled(merits, self._to_go(merits, centre), points.shape[1]) else None
         )
 
-    def restart(self, end: int, history: History) -> None:
+    def restart(self, end: int, history: History, rng: np.random.Generator) -> None:
         """Leave the descent that has ended at this row: for a new one, or for the best design.
 
         A descent along the goals' limits often stalls only because its region has shrunk, so each
@@ -216,9 +227,20 @@ class Course:
             memory.region = Region(reach, centre=best, returned=True, reached=not unmet)
             memory.strays = []
             return
-        memory.region = Region(radius, len(archive))
+        # A design next to another basin must not be carried back by its first step.
+        memory.region = Region(radius / 2 if unmet else radius, len(archive))
         if self._problem.objective and self._problem.goals and not unmet:
             memory.region.level = float(archive.objective[best])
+        space, start = self._problem.space, archive.points[self.merits.argmin()]
+        lengths = memory.learnt.log_lengths(space.dimension)
+        memory.probes = probes(self.restart_kind, space, start, lengths, rng).tolist()
+        memory.region.scouts = len(memory.probes) or memory.region.scouts
+
+    @property
+    def restart_kind(self) -> Kind:
+        """Of the latest restart."""
+        met = bool((self._archive.violation() == 0).any())
+        return kind_after(self._memory.descents, self._problem.space, met)
 
     def _judge(self, row: int, centre: int, promised: float, hoped: float, weight: float) -> None:
         memory, merits = self._memory, self.merits
@@ -226,8 +248,12 @@ class Course:
             return
         gain, least = merits[centre] - merits[row], _WORTHWHILE * self._to_go(merits, centre)
         idle, dimension = max(gain, hoped) < least, self._problem.space.dimension
-        memory.region.resize(gain - least, promised, weight, dimension)
-        memory.region.advance(row if gain > 0 else centre, idle, weight, dimension)
+        luck = _ABOVE_NOISE * memory.region.noise
+        if gain > least or -gain >= luck / 2 or not luck:  # a miss within the noise is none
+            memory.region.resize(gain - least, promised, weight, dimension)
+        close = bool(merits[centre] < luck)  # to the goals, so it gets twice the patience
+        reached = row if gain > 0 else centre
+        memory.region.advance(reached, idle and not close, weight / (1 + close), dimension)
         stuck_outside = gain <= 0 and self._archive.violation()[centre] > 0
         if memory.penalty and memory.region.reached and stuck_outside:
             memory.penalty = min(memory.penalty * 1.25**weight, 1e30)

@@ -26,11 +26,13 @@ class Region:
     first_row: int = 0  #: the descent's designs are this one and all later ones,
     strays: list[int] = field(default_factory=list)  #: but for these late results of the last
     centre: int | None = None  #: the best of its designs
+    scouts: int = 7  #: after a restart, it begins at the best of this many
     returned: bool = False  #: whether it takes up the best design of all earlier descents
     level: float | None = None  #: the signed objective that it sets out to beat
     reached: bool = False  #: whether it has met the goals, and turned to the objective
     misses: float = 0.0  #: steps without a gain since the radius last changed
     idle: float = 0.0  #: steps in a row that neither hoped for nor made a gain worth having
+    noise: float = 0.0  #: the deviation of the merit at its centre, until it seeks the objective
     clock: float = 0.0  #: steps so far
     trail: list[int] = field(default_factory=list)  #: the centre after each of the latest steps
 

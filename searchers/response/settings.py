@@ -11,9 +11,9 @@ from antray.core.settings import Lowercase
 class ResponseSettings(Settings):
     """The defaults are meant for every antenna."""
 
-    initial: int = Field(6, ge=2, le=10_000)
+    initial: int = Field(4, ge=2, le=10_000)
     """Designs in the first sample."""
-    radius: Number = Field(0.2, ge=0.001, le=1)
+    radius: Number = Field(0.15, ge=0.001, le=1)
     """The first trust region's reach to either side, as a share of each range."""
     draws: int = Field(16, ge=0, le=128)
     """Draws of the response behind the expected improvement; 0 trusts the predicted mean."""

@@ -28,6 +28,7 @@ def pack(
         "part_kernels": np.array([part.kernel for part in parts]),
         "part_thetas": np.array([thetas[part.kernel] for part in parts]),
         "warped": np.array(warped),
+        "rivals": np.array(True),
     }
 
 
@@ -39,6 +40,7 @@ def unpack(arrays: Mapping[str, Array]) -> Surrogate:
     curves = {name: arrays[f"curve_{i}"] for i, name in enumerate(arrays["curve_names"].tolist())}
     thetas = dict(zip(kernels, arrays["part_thetas"], strict=True))
     data = Response(arrays["frequency_hz"], curves)
-    surrogate = Surrogate(parts, arrays["points"], data, thetas, bool(arrays["warped"]))
+    scales = bool(arrays["warped"]), "rivals" in arrays  # an earlier release's has no rivals
+    surrogate = Surrogate(parts, arrays["points"], data, thetas, *scales)
     surrogate.condition()
     return surrogate

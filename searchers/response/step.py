@@ -8,19 +8,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from antray.core import Array, Problem, SurrogateRecord
+from antray.estimation import gp
 from searchers.numerics.curves import forecast
 from searchers.numerics.slsqp import Box, descend
 from searchers.response.acquisition import Acquisition, constrained_optimum
 from searchers.response.archive import Archive
 from searchers.response.candidates import allowed, candidates, roundings
-from searchers.response.edges import freed, pinned
 from searchers.response.failures import FailureModel
 from searchers.response.merit import PROBE_PENALTY, Merit
 from searchers.response.settings import ResponseSettings
 from searchers.response.surrogate import Surrogate, key_frequencies, split_response
 
-_RESTART_CANDIDATES = 200
-_DOUBT = 6.0  # how much wider the draws become when none of them is hopeful
+_DOUBT = 3.0  # how much wider the draws become when none of them is hopeful
 
 
 @dataclass
@@ -31,9 +30,10 @@ class Hyperparameters:
     fitted_at: int = 0  #: the number of designs when the kernels were last fitted
 
     def log_lengths(self, dimension: int) -> Array:
-        """``(d,)``: the mean over the kernels."""
-        thetas = list(self.kernels.values()) or [[0.0] * dimension]
-        return np.asarray(np.mean(thetas, axis=0)[:dimension])
+        """``(d,)``: along each axis, shear included; the mean over the kernels."""
+        metrics = [gp.metric(np.array(theta), dimension) for theta in self.kernels.values()]
+        slopes = np.linalg.norm(metrics or [np.eye(dimension)], axis=2)
+        return np.asarray(-np.log(slopes).mean(axis=0))
 
     def distances(self, points: Array, origin: Array) -> Array:
         """``(n,)``: squared, in units of the length scales."""
@@ -48,7 +48,7 @@ class Hyperparameters:
 
 def training_size(dimension: int) -> int:
     """The most designs that a surrogate learns from."""
-    return int(min(30 + 7 * dimension, max(160, 2 * dimension)))
+    return int(min(30 + 3 * dimension, max(160, 2 * dimension)))
 
 
 class Step:
@@ -69,6 +69,7 @@ class Step:
         data = archive.responses(rows, key_frequencies(problem, archive.response(rows[0])))
         parts = split_response(problem, settings.kernels == "shared")
         thetas = {name: np.array(theta) for name, theta in learnt.kernels.items()}
+        self.rows = rows
         self.surrogate = Surrogate(parts, archive.points[rows], data, thetas, settings.warp)
         # Refit once a fifteenth of the training designs may be new.
         if not thetas or 15 * (len(archive) - learnt.fitted_at) >= len(rows):
@@ -78,21 +79,37 @@ class Step:
         self._failures = failures
         self.price: float | None = None  #: of the goals, if ``around`` has found it
 
-    def aim(self, merit: Merit, ambition: float, pending: Array, rng: np.random.Generator) -> None:
-        """Seek to beat by ``ambition`` the centre's merit and what the ``pending`` will bring."""
+    def condition(self, pending: Array, rng: np.random.Generator) -> None:
+        """Fix the draws, and take the ``pending`` points to turn out as predicted."""
         surrogate = self.surrogate
         normals = rng.standard_normal(((self._settings.draws + 1) // 2, len(surrogate.points)))
         surrogate.condition(pending, np.vstack([normals, -normals]) if len(normals) else None)
-        # The centre's predicted merit, not its simulated one, which may owe something to noise.
-        known = np.vstack([surrogate.points[0], pending])
-        believed = merit(known, surrogate.predict(known))
-        self._ambition, self._known = ambition, known
-        self._merit, self._standing = merit, float(believed[0])
-        self._acquisition = Acquisition(surrogate, merit, believed.min() - ambition, self._failures)
+        self._known = np.vstack([surrogate.points[0], pending])
+
+    @property
+    def centre(self) -> Array:
+        """The point that the step sets out from."""
+        return np.asarray(self._known[0])
+
+    def settle(self, merit: Merit, points: Array) -> None:
+        """Set out from the one of these designs that is believed best, not from the luckiest."""
+        self._known[0] = points[merit(points, self.surrogate.predict(points)).argmin()]
+
+    def believed(self, merit: Merit) -> Array:
+        """The merits of the centre and the pending points, as predicted and so free of noise."""
+        return merit(self._known, self.surrogate.predict(self._known))
+
+    def aim(self, merit: Merit, ambition: float, box: Box | None) -> None:
+        """Seek to beat by ``ambition`` the centre's merit and what the pending will bring."""
+        believed = self.believed(merit)
+        self._merit, self._ambition, self._standing = merit, ambition, float(believed[0])
+        target = believed.min() - ambition
+        stride = box and (self.centre, np.maximum(box[1] - self.centre, self.centre - box[0]))
+        self._acquisition = Acquisition(self.surrogate, merit, target, self._failures, stride)
 
     def around(self, box: Box, rng: np.random.Generator) -> Array:
         """Allowed points in the box, the most promising first."""
-        merit, centre = self._merit, self.surrogate.points[0]
+        merit, centre = self._merit, self.centre
         points = candidates(self._problem.space, centre, box, rng)
         if not len(points):
             return points
@@ -125,7 +142,7 @@ class Step:
         # little as possible.
         level = self._standing - self._ambition
         probe = replace(merit, penalty=PROBE_PENALTY * penalty, level=level)
-        target = probe(self._known, surrogate.predict(self._known)).min() / 2
+        target = self.believed(probe).min() / 2
         return self._ranked(Acquisition(surrogate, probe, target, self._failures), points, box, rng)
 
     def _ranked(
@@ -157,18 +174,8 @@ class Step:
                 points, costs = np.vstack([near, points]), np.append(acquisition(near), costs)
         return np.asarray(points[np.argsort(costs, kind="stable")])
 
-    def elsewhere(self, ends: Array, hop: bool, rng: np.random.Generator) -> Array:
-        """Allowed points far from the ``ends`` of earlier descents, the most promising first.
-
-        With ``hop`` they keep some of the best design's values, which may be partly right: most
-        of those that are off the edges if the goals are unmet, and otherwise about half.
-        """
-        space, best = self._problem.space, self.surrogate.points[0]
-        points = space.sample(_RESTART_CANDIDATES, rng, 0.05, 0.95)
-        if hop and self._merit.penalty is None and pinned(best).any():
-            points = allowed(space, freed(best, _RESTART_CANDIDATES, rng), best)
-        elif hop:
-            points = allowed(space, np.where(rng.random(points.shape) < 0.45, points, best), best)
+    def elsewhere(self, points: Array, ends: Array) -> Array:
+        """The half of the points farthest from the descents' ``ends``, the most promising first."""
         if not len(points):
             return points
         gaps = np.min([self._learnt.distances(points, end) for end in ends], axis=0)

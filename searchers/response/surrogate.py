@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from antray.core.sector import without_cell
 from antray.estimation import gp
 from antray.estimation.warps import warp_for
 from searchers.numerics.curves import is_dip
+from searchers.response.scales import best_scale
 
 _MOST_KERNELS = 6
 _FITTED_OUTPUTS = 48  # of one kernel; more of them say little more about its lengths
-_WIDTH = 0.55  # of the draws, in deviations: wider ones explore more than pays
+_WIDTH = 0.45  # of the draws, in deviations: wider ones explore more than pays
 _POINTS_PER_BAND = 33
 _PEAKS_PER_MEASURE = 2
 
@@ -29,6 +30,7 @@ class Part:
     low_hz: float
     high_hz: float
     kernel: str
+    phased: bool = field(default=True, compare=False)  #: whether its phase may be read
 
 
 def split_response(problem: Problem, shared: bool) -> list[Part]:
@@ -36,8 +38,10 @@ def split_response(problem: Problem, shared: bool) -> list[Part]:
     layout = problem.layout
     known = layout.unflatten(np.zeros(max(part.stop for part in layout.slices.values())))
     spans: list[tuple[str, int, int, int]] = []
+    phased = {}
     for name in layout.masks:
         readers = [m for m in problem.measures if name in (s.name for s in m.sources(layout.masks))]
+        phased[name] = any(measure.derivation for measure in readers)
         merged: list[list[int]] = []
         for start, stop in sorted((s.start, s.stop) for s in (m.inside(known) for m in readers)):
             if merged and start < merged[-1][1]:
@@ -60,7 +64,9 @@ def split_response(problem: Problem, shared: bool) -> list[Part]:
         return name.split(".")[0]
 
     hertz = layout.frequency_hz
-    return [Part(name, hertz[a], hertz[b - 1], kernel(name, i)) for name, i, a, b in spans]
+    return [
+        Part(name, hertz[a], hertz[b - 1], kernel(name, i), phased[name]) for name, i, a, b in spans
+    ]
 
 
 def key_frequencies(problem: Problem, centre: Response) -> Array:
@@ -86,12 +92,17 @@ def key_frequencies(problem: Problem, centre: Response) -> Array:
 class _Block:
     """A part's training curves on the model's scale, as real ``outputs (n, M)``."""
 
-    def __init__(self, part: Part, data: Response, judge: gp.Posterior | None) -> None:
+    def __init__(
+        self, part: Part, data: Response, judge: gp.Posterior | None, rivals: bool
+    ) -> None:
         self.curve = part.curve
         self.band = data.within((part.low_hz, part.high_hz))
         curves = data.curves[part.curve][:, self.band]
-        self._warp = warp_for(part.curve, curves)
-        self._option = self._warp.choose(curves, judge) if judge else self._warp.options[:1]
+        if judge and rivals:
+            self._warp, self._option = best_scale(part.curve, curves, judge, part.phased)
+        else:
+            self._warp = warp_for(part.curve, curves)
+            self._option = self._warp.choose(curves, judge) if judge else self._warp.options[:1]
         warped = np.ascontiguousarray(self._warp.forward(curves, self._option)[0])
         self._type = warped.dtype
         self.outputs: Array = warped.view(float)
@@ -111,7 +122,9 @@ class Surrogate:
         data: Response,
         thetas: Mapping[str, Array],
         warped: bool = True,
+        rivals: bool = True,
     ) -> None:
+        """``rivals`` adds the scales of ``best_scale`` to the warps."""
         self.points = points
         self.frequency_hz = data.frequency_hz
         self._local = points - points[0]
@@ -121,7 +134,9 @@ class Surrogate:
             theta = thetas[kernel] if kernel in thetas else gp.default_theta(points)
             judge = gp.Posterior(theta, self._local) if warped and len(points) > 4 else None
             self.thetas[kernel] = theta
-            self._blocks[kernel] = [_Block(p, data, judge) for p in parts if p.kernel == kernel]
+            self._blocks[kernel] = [
+                _Block(p, data, judge, rivals) for p in parts if p.kernel == kernel
+            ]
         self._posteriors: list[tuple[gp.Posterior, list[tuple[_Block, Array, Array, Array]]]] = []
 
     @property
@@ -135,7 +150,7 @@ class Surrogate:
             outputs = np.hstack([block.outputs for block in blocks])
             stride = (outputs.shape[1] // _FITTED_OUTPUTS) | 1  # odd: real and imaginary parts
             outputs = outputs[:, ::stride]
-            evidence = 0.6 * np.sqrt(outputs.shape[1])  # neighbouring frequencies say much the same
+            evidence = np.sqrt(outputs.shape[1])  # neighbouring frequencies say much the same
             self.thetas[kernel] = gp.fit(self.thetas[kernel], self._local, outputs, evidence, steps)
 
     def condition(self, pending: Array | None = None, normals: Array | None = None) -> None:
@@ -168,18 +183,34 @@ class Surrogate:
     def predict(self, points: Array, draws: bool = False) -> Response:
         """Curves ``(B, F)`` for ``points (B, d)``; with ``draws``, ``(S, B, F)``."""
         local = points - self.points[0]
+        found = [posterior.at(local) for posterior, _ in self._posteriors]
+        return self._response([(w, deviation if draws else None) for w, deviation in found])
+
+    def remeshed(self) -> Response:
+        """Curves ``(S, 1, F)``: the first design's, each with a draw of the learnt noise."""
+        return self._response(
+            [
+                (posterior.at(self._local[:1])[0], np.sqrt([posterior.noise]) / _WIDTH)
+                for posterior, _ in self._posteriors
+            ]
+        )
+
+    def _response(self, found: Sequence[tuple[Array, Array | None]]) -> Response:
+        """From each kernel's weights and, for draws, its deviations."""
         size = len(self.frequency_hz)
         curves: dict[str, Array] = {}
-        for posterior, terms in self._posteriors:
-            weights, deviation = posterior.at(local)
+        for (weights, deviation), (_, terms) in zip(found, self._posteriors, strict=True):
             for block, mean, residuals, spread in terms:
                 outputs = mean + weights @ residuals
-                values = block.restore(outputs + deviation[:, None] * spread if draws else outputs)
+                if deviation is not None:
+                    outputs = outputs + deviation[:, None] * spread
+                values = block.restore(outputs)
                 if values.shape[-1] == size:
                     curves[block.curve] = values
                     continue
-                if block.curve not in curves:
-                    kind = values.dtype
-                    curves[block.curve] = np.full((*values.shape[:-1], size), np.nan, kind)
+                whole = curves.get(block.curve)
+                if whole is None:
+                    whole = np.full((*values.shape[:-1], size), np.nan, values.dtype)
+                curves[block.curve] = whole.astype(np.result_type(whole, values), copy=False)
                 curves[block.curve][..., block.band] = values
         return Response(self.frequency_hz, curves)

@@ -27,7 +27,7 @@ from searchers.response.step import Hyperparameters, Step, training_size
 _TRAINING_DESIGNS = 160
 _NEAR_THE_FOCUS = 120  # designs of the front that one step sees; decomposing more takes too long
 _MIXTURES = 40
-_WIDER = 1.5  # than the draws and the region of a single descent
+_WIDER = 1.9  # than the draws and the region of a single descent
 _END_REACH = (0.1, 1.5)  # how far beyond an end of the front a climb aims, in scales
 _SETTLED = 4e-4  # the front is settled when steps promise less, as a share of a unit volume
 _SCOUTING = 2 / 3  # the share of the proposals that scouts then get
@@ -181,8 +181,7 @@ class FrontSearch:
         scored, failed = order[~archive.failed[order]], archive.failed[order[:size]]
         failures = FailureModel(archive.points[order[:size]], failed) if failed.any() else None
         fit = Step(self._problem, settings, archive, scored[:size], self._learnt, failures)
-        normals = self._parent.rng.standard_normal(((settings.draws + 1) // 2, len(scored[:size])))
-        fit.surrogate.condition(pending, np.vstack([normals, -normals]) if len(normals) else None)
+        fit.condition(pending, self._parent.rng)
         fit.surrogate.widen(_WIDER)
         inner = scored if len(scored) <= size else scored[: 2 * size // 3]
         return fit, FrontStep(self._problem, fit.surrogate, frontier, failures), inner

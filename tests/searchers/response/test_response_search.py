@@ -278,7 +278,7 @@ def test_two_fidelities_reach_the_optimum_mostly_on_the_cheap_one(workers, least
 def test_a_confirmation_waits_for_the_descent_and_not_for_the_budget(least_size):
     """Here three expensive simulations cost as much as 300 cheap ones."""
     problem = Problem(space(), [MATCH, GAIN], SIZE, low_fidelity_cost=0.01)
-    results = search(problem, budget=100).history.evaluations[:50]
+    results = search(problem, budget=100, seed=1).history.evaluations[:50]
     confirmed = [result for result in results if result.fidelity == "high"]
     assert min(r.objective for r in confirmed if r.goals_met) == pytest.approx(least_size, rel=0.05)
     assert confirmed[0].objective < next(r.objective for r in results if r.violation == 0)
