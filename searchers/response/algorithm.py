@@ -114,10 +114,10 @@ class ResponseAlgorithm(Algorithm):
         reach = _FIRST_REACH * (1 + archive.failed.sum())
         low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
         # Each proposal draws the same Latin hypercube, and takes its next point.
-        rng = np.random.default_rng([self.seed, (len(archive) + pending) // wanted])
-        points = self.space.sample(wanted - 1, rng, low, high)
-        if self.space.allows(middle):
-            points = np.vstack([middle, points])
+        first = middle[None][self.space.allows(middle[None])]
+        cube, index = divmod(max(len(archive) + pending - len(first), 0), wanted - 1)
+        rng = np.random.default_rng([self.seed, cube])
+        points = np.vstack([first, self.space.sample(wanted - 1, rng, low, high)[index:]])
         design = self._first_new(points)
         return Proposal(design, "initial", self._fidelity) if design else self._any()
 

@@ -104,7 +104,10 @@ class Step:
         believed = self.believed(merit)
         self._merit, self._ambition, self._standing = merit, ambition, float(believed[0])
         target = believed.min() - ambition
-        stride = box and (self.centre, np.maximum(box[1] - self.centre, self.centre - box[0]))
+        stride = None
+        if box:  # the more steps are under way, the further this one may go
+            reach = np.maximum(box[1] - self.centre, self.centre - box[0])
+            stride = self.centre, reach * len(believed)
         self._acquisition = Acquisition(self.surrogate, merit, target, self._failures, stride)
 
     def around(self, box: Box, rng: np.random.Generator) -> Array:

@@ -200,6 +200,17 @@ def test_a_long_sweep_on_four_ports_with_a_spike_between_the_key_frequencies():
     np.testing.assert_allclose(predicted["s33"][0], winner.response.curves["s33"], atol=0.01)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_it_leaves_a_plateau_on_which_the_gain_improves_the_wrong_way(seed):
+    def detuned(design):
+        gain = 6 - design["a"] + 3 * np.exp(-(((design["a"] - 0.9) / 0.08) ** 2))
+        s11 = reflection({**design, "a": design["a"] + 0.1, "b": 0}, BAND * 0 + 1e9, 6000)
+        return Response.of(BAND, {"s11": s11, "gain": gain})
+
+    goals = [MATCH, Goal("gain", Measure(Curve("gain")), 7.5, -1, 5)]
+    assert best(search(Problem(space(), goals), detuned, budget=20, seed=seed)).goals_met
+
+
 def test_s_parameters_without_phase():
     def magnitudes(design):
         return Response.of(BAND, {"s11": np.abs(reflection(design))})
@@ -250,8 +261,14 @@ def test_failures_that_strike_at_random_do_not_mislead_it(seed):
     assert best(search(Problem(space(), [MATCH, HIGH_GAIN]), flaky, 35, seed)).goals_met
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_sample_spans_as_many_directions_as_it_can(seed):
+    results = search(Problem(space(), [MATCH, HIGH_GAIN]), budget=4, seed=seed).history.evaluations
+    assert np.linalg.matrix_rank([result.point - 0.5 for result in results], 1e-3) == 3
+
+
 def test_pending_designs_spread_the_proposals():
-    algorithm = search(Problem(space(), [MATCH, HIGH_GAIN]), budget=8)
+    algorithm = search(Problem(space(), [MATCH, HIGH_GAIN]), budget=5)
     algorithm.budget = 100
     points = np.array([algorithm.space.point(algorithm.ask().design) for _ in range(8)])
     gaps = np.linalg.norm(points[:, None] - points, axis=-1)[np.triu_indices(8, 1)]
