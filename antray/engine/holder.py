@@ -12,6 +12,7 @@ from typing import Any
 from antray.core import Proposal
 from antray.core.threads import one_thread
 from antray.engine.aim import Aim, aim_record
+from antray.engine.front_shortlist import FrontShortlist, is_closing
 from antray.engine.outlook import Outlook
 from antray.engine.repeats import plain_repeat, repeat
 from antray.engine.shortlist import Shortlist
@@ -62,7 +63,8 @@ class Holder:
         """Whether the searcher should wait: for a new aim, or to leave the budget's end alone."""
         if self._budget and self._stored.standing.has_demands and self._is_last():
             return bool(self._stored.pending)
-        return self.is_busy and not self._stored.problem.objectives
+        goes_on = self._stored.problem.objectives and not is_closing(self._stored, self._budget)
+        return self.is_busy and not goes_on
 
     def think(self, budget: int, ending: bool = False) -> None:
         """Bring ``wanted`` and ``aim`` up to date. ``ending``: the searcher will offer no more."""
@@ -72,6 +74,7 @@ class Holder:
         self._thought_at, self.wanted, self._waiting = now, None, False
         self._ending = (ending or self._is_last()) and not stored.pending
         if any(proposal.stage != COPY for proposal in self._out()) or not stored.best:
+            self.wanted = self._another_check(ending)
             return
         with one_thread():
             if stored.standing.has_demands:
@@ -104,6 +107,20 @@ class Holder:
     def _out(self) -> list[Proposal]:
         return [t.proposal for t in self._stored.pending.values() if self.owns(t.proposal)]
 
+    def _shortlist(self) -> Shortlist:
+        kind = FrontShortlist if self._stored.problem.seeks_front else Shortlist
+        return kind(self._stored, self.aim, self._outlook, self._budget)
+
+    def _another_check(self, ending: bool) -> Proposal | None:
+        """At its close, a front's designs are checked side by side, on all the workers."""
+        stored = self._stored
+        if not (stored.front and (ending or is_closing(stored, self._budget))) or self._is_last():
+            return None
+        if stored.standing.unsettled() or any(p.stage != "check" for p in self._out()):
+            return None
+        entry = self._shortlist().promising(ending=True)
+        return entry and self._check(entry)
+
     def _decide(self) -> Proposal | None:
         stored, standing = self._stored, self._stored.standing
         self._refresh()
@@ -111,7 +128,7 @@ class Holder:
             done = stored.goals_met and not stored.problem.objectives
             if (owed := standing.aim_owed) and not done:
                 self._reaim(standing.contenders[owed["number"]], owed["reach"])
-            shortlist = Shortlist(stored, self.aim, self._outlook, self._budget)
+            shortlist = self._shortlist()
             entry = next(iter(standing.unsettled()), None)
             if not (entry or done or self._finest(last=True)):
                 entry = shortlist.promising(self._ending)
