@@ -11,7 +11,7 @@ import math
 import re
 import tempfile
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,7 @@ class Method:
     options: Mapping[str, Any] = field(default_factory=dict)
     changes: Mapping[str, Any] = field(default_factory=dict)  #: to the study's keys
     workers: int = 1  #: with several, simulations take a random time, 1 on average
+    notes: Callable[[antray.StoredSearch], dict[str, Any]] | None = None  #: for ``Run.extra``
 
 
 def searcher(name: str, **settings: Any) -> Method:
@@ -102,6 +103,7 @@ def run_once(method: Method, study: str | Path, seed: int, budget: int) -> Run:
             duration=duration,
         )
     run.think_seconds = round(time.process_time() - started, 2)
+    run.extra = method.notes(search) if method.notes else {}
     best, ends = None, [0.0] * method.workers
     for entry in search.simulated:
         result = entry.evaluation
@@ -117,7 +119,7 @@ def run_once(method: Method, study: str | Path, seed: int, budget: int) -> Run:
             best, run.violation, run.objective = result, result.violation, result.objective
             run.trace.append([run.cost, _rounded(run.violation), _rounded(run.objective)])
             run.met_at = run.met_at or (run.cost if result.goals_met else None)
-        if run.met_at and not search.problem.objective:
+        if run.met_at and not search.problem.objectives:
             break
     return run
 
