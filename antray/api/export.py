@@ -10,8 +10,8 @@ from antray.engine.plan import PathLike
 from antray.errors import InputError
 from antray.places import existing, resolved
 from antray.store.export import design_files, goal_results
-from antray.store.files import write_atomically
 from antray.store.front import objective_results
+from antray.store.published import publish
 from antray.store.stored import Entry, StoredSearch, open_search
 from antray.study.load import StudyLike
 
@@ -82,7 +82,7 @@ def _write(target: Path, files: dict[str, str], is_ours: bool) -> None:
                 raise InputError("this would be overwritten. Give another --out.", path)
         target.mkdir(parents=True, exist_ok=True)
         for name, text in files.items():
-            write_atomically(target / name, text)
+            publish(target / name, text)
     except OSError as error:
         problem = f"cannot be used as a folder: {error.strerror}. Give another --out."
         raise InputError(problem, target) from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -100,6 +101,17 @@ class Problem:
     def signed(self, objectives: Iterable[float]) -> tuple[float, ...]:
         """The objectives' values so that smaller is better; or the other way round."""
         return tuple(o.sign * value for o, value in zip(self.objectives, objectives, strict=True))
+
+    @functools.cached_property
+    def worst_formulas(self) -> Array:
+        """``(m,)``, signed: each objective's worst in a sample of the space; -inf if simulated."""
+        designs = self.space.columns(self.space.sample(1024, np.random.default_rng(0)))
+        worst = np.full(len(self.objectives), -np.inf)
+        for index, objective in enumerate(self.objectives):
+            if not isinstance(objective.source, Measure):
+                values = np.ravel(objective.sign * objective.source(designs))
+                worst[index] = values[np.isfinite(values)].max(initial=-np.inf)
+        return worst
 
     def cost(self, fidelity: Fidelity) -> float:
         """One simulation in high-fidelity equivalents."""

@@ -8,7 +8,9 @@ from antray.core import Array, Problem
 from antray.core.front import joined
 from searchers.response.archive import Archive
 
-_BEYOND_THE_ENDS = 0.4  # of each objective's scale: how far past the front hypervolume counts
+# How far past the front's ends hypervolume counts, in scales. A young front should spread first.
+_BEYOND_THE_ENDS, _MORE_WHILE_YOUNG, _YOUNG = 0.3, 0.6, 5
+_FARTHEST = 2.0
 
 
 class Frontier:
@@ -29,6 +31,10 @@ class Frontier:
         self.front: Array = self.values[self.rows]
         #: The worst value of interest in each objective.
         self.corner: Array = self.front.max(axis=0) + _BEYOND_THE_ENDS
+        self.corner += _MORE_WHILE_YOUNG * _YOUNG / (_YOUNG + len(self.rows))
+        # A formula is of interest as far as the user's ranges let it go.
+        reach = self.scaled(problem.worst_formulas)
+        self.corner = np.clip(reach, self.corner, self.corner + _FARTHEST)
         given = [np.nan if o.reference is None else o.reference for o in problem.objectives]
         wanted = self.scaled(np.array(problem.signed(given)))
         wanted = np.where(np.isnan(wanted), self.corner, wanted)

@@ -29,7 +29,9 @@ _NEAR_THE_FOCUS = 120  # designs of the front that one step sees; decomposing mo
 _MIXTURES = 40
 _WIDER = 1.9  # than the draws and the region of a single descent
 _END_REACH = (0.1, 1.5)  # how far beyond an end of the front a climb aims, in scales
+_DARING, _BRISK = 0.4, 4e-3  # the share of daring steps, which falls once they promise less
 _SETTLED = 4e-4  # the front is settled when steps promise less, as a share of a unit volume
+_HOPELESS = 1e-5  # a scout whose next step promises less has come to its end
 _SCOUTING = 2 / 3  # the share of the proposals that scouts then get
 _UNCONFIRMED_COST = 3.0  # of the cheap simulations between two confirmations
 _CONFIRMING = 0.2  # the share of the budget, at its end, in which confirmations come first
@@ -110,7 +112,8 @@ class FrontSearch:
         if (scout := memory.scout) is None:
             return None
         if np.isfinite(lags := scout.lags(archive, frontier)).any():
-            proposal = self._step(frontier, scout.rows(archive)[lags.argmin()], lags.min())[0]
+            proposal, gain = self._step(frontier, scout.rows(archive)[lags.argmin()], lags.min())
+            proposal = proposal if gain > _HOPELESS else None
         else:
             try:
                 proposal = scout.towards_goals(parent, archive)
@@ -184,7 +187,8 @@ class FrontSearch:
         fit.condition(pending, self._parent.rng)
         fit.surrogate.widen(_WIDER)
         inner = scored if len(scored) <= size else scored[: 2 * size // 3]
-        return fit, FrontStep(self._problem, fit.surrogate, frontier, failures), inner
+        daring = self._parent.rng.random() < _DARING * min(1, self.memory.promise / _BRISK)
+        return fit, FrontStep(self._problem, fit.surrogate, frontier, failures, daring), inner
 
     def _mixtures(self, frontier: Frontier, inner: Array) -> Array:
         """Points between neighbours on the front, and a few on the line beyond them."""

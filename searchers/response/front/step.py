@@ -19,12 +19,17 @@ _ROWS_PER_BAND = 8
 _BATCH_OUTPUTS = 60_000  # points times outputs predicted at once, which bounds the memory
 _HOPE = 0.5  # a climb takes the objectives to be this many deviations better than predicted
 _ON_THE_WAY = np.array([[0.9], [0.7], [0.4]])  # shares of a climb that are candidates too
+_DARING_DEVIATIONS, _DARING_POWER = 0.6, 0.3  # less room at the goals; less weight to their chance
 _UNSEEN_CHANCE = 0.06  # of meeting the goals: what a handful of draws may all have missed
 _CAUTION = 8.0  # a failure teaches the surrogate nothing, so its chance counts this many times
 
 
 class FrontStep:
-    """What a conditioned ``surrogate`` says of the objectives and the goals, over its draws."""
+    """What a conditioned ``surrogate`` says of the objectives and the goals, over its draws.
+
+    A ``daring`` step cares less whether its design meets the goals. Careful ones stay where the
+    model is sure, and would never learn what lies beside the designs that it has.
+    """
 
     def __init__(
         self,
@@ -32,9 +37,10 @@ class FrontStep:
         surrogate: Surrogate,
         frontier: Frontier,
         failures: FailureModel | None,
+        daring: bool,
     ) -> None:
         self._problem, self._space, self._surrogate = problem, problem.space, surrogate
-        self._frontier, self._failures = frontier, failures
+        self._frontier, self._failures, self._daring = frontier, failures, daring
         self._formulas = [_smooth_parts(o, problem.space) for o in problem.objectives]
 
     def outlook(self, points: Array) -> tuple[Array, Array]:
@@ -51,7 +57,7 @@ class FrontStep:
         The best is farthest ahead of the ``target (m,)`` in the objective where it is least so.
         The goals must hold by up to one deviation, which keeps the climb to where the model knows.
         """
-        space, caution = self._space, rng.uniform(0, 1)
+        space, caution = self._space, rng.uniform(0, 1) - _DARING_DEVIATIONS * self._daring
 
         def terms(points: Array) -> list[Array]:
             objectives, limits = self._rows(points, sloped=True)
@@ -82,6 +88,7 @@ class FrontStep:
         deviations = -limits.mean(axis=0) / (limits.std(axis=0) + 1e-12)
         by_tightest = ndtr(deviations.min(axis=-1, initial=np.inf))
         chance = (share + np.minimum(by_tightest, share + _UNSEEN_CHANCE)) / 2
+        chance **= _DARING_POWER if self._daring else 1
         if self._failures:
             chance *= np.exp(_CAUTION * self._failures.log_success(points))
         return np.stack(worst, axis=-1), chance
