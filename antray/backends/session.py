@@ -60,7 +60,8 @@ def conclude(search: Search, report: bool = True) -> None:
     stored, simulator = search.stored, search.study.simulator
     search.collect()
     best, kind = stored.best, type(simulator)
-    describes = kind.review is not Simulator.review or kind.picture is not Simulator.picture
+    extras = ("review", "picture", "survey")
+    describes = any(getattr(kind, name) is not getattr(Simulator, name) for name in extras)
     unreviewed = best is not None and best.ticket.number not in stored.reviews
     if best and unreviewed and describes and (search.stop_reason == "interrupted" or search.error):
         search.observer.notice("The simulator checks the best design once the search has ended.")

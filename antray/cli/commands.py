@@ -365,7 +365,7 @@ def compare(
     plot: Annotated[Path, Option(help="The plot: .png, .svg or .pdf.")] = Path("compare.png"),
     as_json: Json = False,
 ) -> None:
-    """Put searches side by side, over their seeds."""
+    """Put searches side by side: their costs, and their best designs' curves and dimensions."""
     _show("comparison", antray.compare(folders, plot=plot), as_json)
     if not as_json:
         print(f"Plot: {plot}")

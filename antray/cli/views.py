@@ -13,6 +13,7 @@ from antray.cli.terminal import Terminal, cell
 from antray.core.units import format_band, format_duration, format_score
 from antray.core.variable import shown
 from antray.places import relative
+from antray.results import contest
 from antray.results.advice import bounds_text, failure_lines, stall_advice
 from antray.results.holding import assurances, unheld
 from antray.results.report.page import REPORT, STOP_REASONS
@@ -134,6 +135,12 @@ def comparison(terminal: Terminal, rows: Sequence[Result]) -> None:
         "median, least, 90%: simulations until the goals were met (-: not reached). "
         "The others are medians at the end."
     )
+    shown_together = contest.lineups(rows)
+    for lineup in shown_together:
+        terminal.say("")
+        terminal.table(*contest.table(lineup))
+    if more := sum(len(row["winners"]) for row in rows) - sum(map(len, shown_together)):
+        terminal.say(f"--json also has the best designs of the other {more} searches.")
 
 
 def fabrication(terminal: Terminal, result: Result) -> None:

@@ -1,44 +1,28 @@
-"""``antray compare``: searches side by side, grouped over their seeds."""
+"""``antray compare``: searches side by side over their seeds, and the designs that they found."""
 
 from __future__ import annotations
 
-import io
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from antray.core import InputError
 from antray.core.statistics import quantile
 from antray.engine.plan import PathLike, one_or_many
+from antray.results.contest import Course, Winner, lineups
 from antray.results.findings import best_so_far, method_label
 from antray.results.hypervolume import hypervolume
 from antray.store.changes import problem_changes
 from antray.store.edits import model_edits
-from antray.store.files import write_atomically
 from antray.store.journal import JOURNAL
+from antray.store.published import publish
 from antray.store.stored import TOLERANCE, StoredSearch, open_search
 
 _DEEPEST = 4  # bench writes OUT/STUDY/SEARCHER/SEED
 _FORMATS = ("png", "svg", "pdf")
-
-
-@dataclass(frozen=True)
-class _Trace:
-    """All that a comparison needs of one search."""
-
-    cost: float
-    think_seconds: float
-    steps: list[tuple[float, float, float | None]]  #: cost, violation, objective of each new best
-    volume: float | None = None  #: of its front, if it sought one
-
-    @property
-    def cost_to_goals(self) -> float:
-        return next((cost for cost, violation, _ in self.steps if violation == 0), math.inf)
 
 
 def compare(
@@ -47,33 +31,55 @@ def compare(
     """A row for each study, searcher and settings among the searches in or below ``folders``.
 
     Costs are in high-fidelity simulations until the goals were met. A search that missed them
-    counts as infinite, and a figure that is infinite is None. ``plot`` is a file to draw.
+    counts as infinite, and a figure that is infinite is None. A row's ``winners`` are the best
+    design of each of its searches, the best first. ``plot`` is a file to draw, with their curves.
     """
     if plot is not None and Path(plot).suffix[1:].lower() not in _FORMATS:
         raise InputError(f"give the plot one of the endings {', '.join(_FORMATS)}.", plot)
     studies: dict[str, StoredSearch] = {}
-    groups: dict[str, dict[str, list[_Trace]]] = {}
+    groups: dict[str, dict[str, list[Course]]] = {}
     references: dict[str, list[float] | None] = {}
-    for folder in _search_folders(one_or_many(folders)):
+    found = _search_folders(one_or_many(folders))
+    for folder, name in zip(found, _names(found), strict=True):
         search = open_search(folder)
         methods = groups.setdefault(label := _study_label(search, studies), {})
         steps = [(cost, e.violation, e.objective) for _, cost, e in best_so_far(search)]
         thinking = sum(entry.ticket.think_seconds for entry in search.simulated)
         volume = None
         if search.problem.seeks_front:  # all of a study's searches count from the same corner
-            found = hypervolume(search, references.get(label))
-            references[label], volume = found["reference"], [0.0, *found["hypervolume"]][-1]
-        trace = _Trace(search.cost, thinking, steps, volume)
-        methods.setdefault(method_label(search), []).append(trace)
+            growth = hypervolume(search, references.get(label))
+            references[label], volume = growth["reference"], [0.0, *growth["hypervolume"]][-1]
+        course = Course(search.cost, thinking, steps, volume, Winner.of(search, name))
+        methods.setdefault(method_label(search), []).append(course)
     objectives = {name: search.problem.objective for name, search in studies.items()}
     signs = {name: aim.sign if aim else None for name, aim in objectives.items()}
-    if plot is not None:
-        _draw(groups, signs, Path(plot))
-    return [
-        {"study": study, "searcher": method, **_statistics(traces, signs[study])}
+    rows = [
+        {
+            "study": study,
+            "searcher": method,
+            **_statistics(courses, signs[study]),
+            "winners": [winner.facts for winner in _winners(courses)],
+        }
         for study, methods in groups.items()
-        for method, traces in methods.items()
+        for method, courses in methods.items()
     ]
+    if plot is not None:
+        from antray.results.report.comparison_plots import draw
+
+        Path(plot).parent.mkdir(parents=True, exist_ok=True)
+        publish(Path(plot), draw(groups, signs, lineups(rows), Path(plot).suffix[1:].lower()))
+    return rows
+
+
+def _winners(courses: list[Course]) -> list[Winner]:
+    return sorted(filter(None, (c.winner for c in courses)), key=lambda winner: winner.rank)
+
+
+def _names(folders: list[Path]) -> list[str]:
+    """Each folder without the start that they all share."""
+    levels = zip(*(folder.parent.parts for folder in folders), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+    return ["/".join(folder.parts[shared:]) for folder in folders]
 
 
 def _search_folders(given: list[PathLike]) -> list[Path]:
@@ -102,64 +108,19 @@ def _study_label(search: StoredSearch, known: dict[str, StoredSearch]) -> str:
     return label
 
 
-def _statistics(traces: list[_Trace], sign: int | None) -> dict[str, Any]:
-    costs = [trace.cost_to_goals for trace in traces]
+def _statistics(courses: list[Course], sign: int | None) -> dict[str, Any]:
+    costs = [course.cost_to_goals for course in courses]
     figures = {
         "median": quantile(costs, 0.5),
         "least": min(costs),
         "percentile_90": quantile(costs, 0.9),
-        "violation": quantile([_at(trace, math.inf, None) for trace in traces], 0.5),
+        "violation": quantile([course.at(math.inf, None) for course in courses], 0.5),
         "objective": sign
-        and sign * quantile([_at(trace, math.inf, sign) for trace in traces], 0.5),
-        "think_seconds": quantile([trace.think_seconds for trace in traces], 0.5),
+        and sign * quantile([course.at(math.inf, sign) for course in courses], 0.5),
+        "think_seconds": quantile([course.think_seconds for course in courses], 0.5),
     }
-    if volumes := [trace.volume for trace in traces if trace.volume is not None]:
+    if volumes := [course.volume for course in courses if course.volume is not None]:
         figures["hypervolume"] = quantile(volumes, 0.5)
     counts = Counter(map(math.isfinite, costs))
     finite = {k: v if v is not None and math.isfinite(v) else None for k, v in figures.items()}
-    return {"searches": len(traces), "goals_met": counts[True], **finite}
-
-
-def _at(trace: _Trace, cost: float, sign: int | None) -> float:
-    """The best violation by this cost; with a ``sign``, the signed objective, goals met."""
-    reached = [step for step in trace.steps if step[0] <= cost]
-    if not reached or (sign and reached[-1][1] > 0):
-        return math.inf
-    return sign * (reached[-1][2] or 0.0) if sign else reached[-1][1]
-
-
-def _draw(groups: dict[str, dict[str, list[_Trace]]], signs: dict[str, Any], path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    from antray.results.report.drawing import printable, style
-
-    with style():
-        figure = Figure(figsize=(10, 3.4 * len(groups)), layout="constrained")
-        for (left, right), (study, methods) in zip(
-            figure.subplots(len(groups), 2, squeeze=False), groups.items(), strict=True
-        ):
-            sign = signs[study]
-            end = max(trace.cost for traces in methods.values() for trace in traces)
-            axis = np.unique(np.linspace(0, max(end, 1), 400))
-            for method, traces in methods.items():
-                values = [[_at(trace, cost, sign) for trace in traces] for cost in axis]
-                low, middle, high = (
-                    (sign or 1) * np.array([quantile(row, share) for row in values])
-                    for share in (0.25, 0.5, 0.75)
-                )
-                left.plot(axis, middle, label=printable(f"{method} ({len(traces)})"))
-                left.fill_between(axis, low, high, alpha=0.15)
-                right.plot(axis, [np.mean([t.cost_to_goals <= c for t in traces]) for c in axis])
-            if not sign:
-                left.set_yscale("symlog", linthresh=0.1)
-                left.yaxis.set_major_formatter("{x:g}")
-                left.set_ylim(bottom=0)
-            quantity = "objective, goals met" if sign else "violation"
-            left.set(title=printable(study), xlabel="simulations")
-            left.set_ylabel(f"best {quantity}\n(median and quartiles)")
-            left.legend(title="searcher (searches)")
-            right.set(xlabel="simulations", ylabel="share that met the goals", ylim=(-0.03, 1.03))
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=110)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, buffer.getvalue())
+    return {"searches": len(courses), "goals_met": counts[True], **finite}

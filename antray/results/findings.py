@@ -9,9 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from antray.core import Array, Evaluation
-from antray.store.obstacles import bounds_reached as bounds_reached
-from antray.store.obstacles import failures as failures
+from antray.core import Evaluation, Response
 from antray.store.stored import Entry, StoredSearch
 
 
@@ -26,32 +24,33 @@ def scored(search: StoredSearch) -> list[Entry]:
     return [entry for entry in search.entries if search.is_candidate(entry.evaluation)]
 
 
-@dataclass(frozen=True)
-class Influence:
-    """Which variables matter to which goal, near the best design."""
+def starting_design(search: StoredSearch) -> Entry | None:
+    """The result of the study's start values, on the finest model that has one."""
+    start = search.problem.space.start_design()
+    found = [
+        entry
+        for entry in search.entries
+        if entry.ticket.proposal.stage == "start" or entry.evaluation.design == start
+    ]
+    order = ("check", "high", "finest", "low")
+    return min(
+        found, key=lambda e: (e.evaluation.failed, order.index(e.evaluation.fidelity)), default=None
+    )
 
-    shares: Array  #: ``(G, d)``: each variable's share of a goal's squared slopes, signed
-    fit: Array  #: ``(G,)``: the leave-one-out R-squared; low means that the shares say little
-    designs: int
+
+def curves_of(search: StoredSearch, entry: Entry) -> Response:
+    """All the curves of a design that did not fail, at the solver's own frequencies."""
+    response = search.outcome(entry).response
+    assert response is not None
+    return search.problem.completed(entry.evaluation.design, response)
 
 
-def influence(search: StoredSearch, best: Evaluation) -> Influence | None:
-    """Slopes, per range, of a ridge regression of each goal's value on the nearest designs."""
-    designs, dimension = [e.evaluation for e in scored(search)], search.problem.space.dimension
-    if len(designs) < dimension + 4 or not search.problem.goals:
+def survey_of(search: StoredSearch, entry: Entry) -> Response | None:
+    """A winner's curves on a dense, wider sweep, if its simulator gave them."""
+    stored = search.reviews.get(entry.ticket.number, {}).get("survey")
+    if not stored:
         return None
-    offsets = np.array([design.point for design in designs]) - best.point
-    nearest = np.argsort(np.linalg.norm(offsets, axis=1))[: max(6 * dimension, 30)]
-    x, y = offsets[nearest], np.array([designs[i].values for i in nearest])
-    x, y = x - x.mean(axis=0), y - y.mean(axis=0)
-    ridge = 0.02 * np.mean(np.sum(x**2, axis=0)) + 1e-30
-    solve = np.linalg.solve(x.T @ x + ridge * np.eye(dimension), x.T)
-    slopes = (solve @ y).T
-    leverage = np.einsum("nd,dn->n", x, solve) + 1 / len(x)
-    residuals = (y - x @ slopes.T) / np.maximum(1 - leverage, 1e-6)[:, None]
-    fit = 1 - (residuals**2).sum(axis=0) / np.maximum((y**2).sum(axis=0), 1e-30)
-    shares = slopes * np.abs(slopes) / np.maximum((slopes**2).sum(axis=1, keepdims=True), 1e-30)
-    return Influence(shares, fit, len(x))
+    return search.problem.completed(entry.evaluation.design, Response.from_json(stored))
 
 
 @dataclass(frozen=True)
@@ -63,9 +62,12 @@ class TradeOffs:
     designs: list[Entry]  #: the best design for each set of met goals that no other set contains
 
 
-def trade_offs(search: StoredSearch, most: int = 8) -> TradeOffs:
-    """Which goals conflict among the simulated designs, and the best compromises."""
+def trade_offs(search: StoredSearch, most: int = 8) -> TradeOffs | None:
+    """Which goals conflict among the simulated designs, and the best compromises; None if one of
+    them meets every goal."""
     entries = sorted(scored(search), key=lambda entry: entry.evaluation.rank)
+    if not entries or entries[0].evaluation.goals_met:
+        return None
     met = search.problem.excess(np.array([entry.evaluation.values for entry in entries])) <= 0
     together = met.T.astype(int) @ met.astype(int)
     reached = np.flatnonzero(np.diag(together)).tolist()

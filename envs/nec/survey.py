@@ -36,4 +36,5 @@ def widened(own_hz: Array, count: int) -> Array:
             stretches[-1][1] = high + above
         else:
             stretches.append([low - below, high + above])
-    return merge_frequencies(np.linspace(*ends, count // len(stretches) + 1) for ends in stretches)
+    each = count // len(stretches) + 1
+    return merge_frequencies(np.linspace(low, high, each) for low, high in stretches)

@@ -5,17 +5,23 @@ from __future__ import annotations
 import base64
 import contextlib
 import io
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-BLUE, GREEN, RED, GREY = "#1f5fa8", "#1a7f4b", "#c0392b", "#9aa5b1"
+BLUE, GREEN, RED, GREY, INK = "#1f5fa8", "#1a7f4b", "#c0392b", "#9aa5b1", "#1d2733"
+#: For curves that stand side by side. Red and green are kept for missed and met.
+SERIES = (BLUE, "#e08a00", "#7b4fb0", "#17a2b8", "#8c564b", "#d6569f", "#8a9a1b", INK)
+VECTOR_DOTS = 400  #: more dots than this are drawn as a bitmap, to keep the page small
+_KEY_ROW = 0.19  # inches
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
+    "axes.prop_cycle": f"cycler(color={list(SERIES)})",
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -41,13 +47,54 @@ def style() -> Iterator[None]:
 
 def new_axes(title: str, size: tuple[float, float] = (4.0, 2.9), **options: Any) -> Any:
     """The one pair of axes of a new figure, with fixed margins: a layout engine is slow."""
-    figure = Figure(figsize=size)
+    figure, title = Figure(figsize=size), shortened(title, round(12.5 * size[0]))
     if options:
         axes = figure.add_axes((0.1, 0.09, 0.8, 0.76), **options)
-        figure.suptitle(printable(title), fontsize=10)
+        figure.suptitle(title, fontsize=10, y=0.99)
     else:
-        axes = figure.add_axes((0.17, 0.16, 0.79, 0.73), title=printable(title))
+        axes = figure.add_axes((0.17, 0.16, 0.79, 0.73), title=title)
     return axes
+
+
+def add_key(axes: Any, columns: int = 3) -> None:
+    """Name the labelled curves in a strip below the figure, where no key can pass for data."""
+    handles, labels = axes.get_legend_handles_labels()
+    if not handles:
+        return
+    figure = axes.figure
+    width, height = figure.get_size_inches()
+    taller = height + _KEY_ROW * math.ceil(len(handles) / columns)
+    for each in figure.axes:
+        left, bottom, across, up = each.get_position(original=True).bounds
+        each.set_position((left, 1 - (1 - bottom) * height / taller, across, up * height / taller))
+    figure.set_size_inches(width, taller)
+    spacing = {"borderaxespad": 0, "columnspacing": 1.2, "handlelength": 1.5, "handletextpad": 0.4}
+    figure.legend(handles, labels, loc="lower center", ncols=columns, **spacing)
+
+
+def fit_violations(axes: Any, values: Sequence[float]) -> None:
+    """Scale the y axis so that these violations, which may reach zero, fill it."""
+    positive = [value for value in values if 0 < value < math.inf] or [1.0]
+    low, high = min(positive), max(positive)
+    if min(values, default=0) == 0:
+        linear = 10.0 ** math.floor(math.log10(max(low, high / 1e4)))
+        axes.set_yscale("symlog", linthresh=linear, linscale=0.4)
+        axes.set_ylim(-0.2 * linear, 1.3 * high)
+    elif high > 5 * low:
+        axes.set_yscale("log")
+        axes.set_ylim(low / 1.2, 1.2 * high)
+        axes.yaxis.get_major_locator().set_params(subs=(1, 2, 5) if high < 300 * low else (1,))
+    else:
+        room = 0.08 * (high - low or high)
+        axes.set_ylim(low - room, high + room)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+
+
+def shortened(text: str, most: int) -> str:
+    """``printable`` text of at most so many characters, without its middle if need be."""
+    text, end = printable(text), most // 3
+    return text if len(text) <= most else f"{text[: most - end - 3]}...{text[-end:]}"
 
 
 def printable(text: str) -> str:

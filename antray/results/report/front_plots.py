@@ -10,12 +10,11 @@ import numpy as np
 
 from antray.core import Array, Expression, Objective
 from antray.results.hypervolume import hypervolume
-from antray.results.report.drawing import BLUE, GREY, RED, new_axes, printable
+from antray.results.report.drawing import BLUE, GREY, INK, VECTOR_DOTS, add_key, new_axes, shortened
 from antray.store.stored import StoredSearch
 
 _MARGIN = 0.25  # of the front's extent: how much of the other designs is shown around it
 _MOST_VARIABLES = 6
-_VECTOR_DOTS = 400  # more dots than this are drawn as a bitmap, to keep the page small
 
 
 def section(search: StoredSearch) -> tuple[dict[str, Any], list[Any]]:
@@ -46,7 +45,7 @@ def trade_offs(search: StoredSearch) -> Iterator[Any]:
         axes, (x, y) = new_axes("The front"), pair
         for met, marker, label in ((False, "x", "goals missed"), (True, ".", "other designs")):
             if dots := [result.objectives for result in others if result.goals_met == met]:
-                style = {"color": GREY, "ms": 3, "rasterized": len(dots) > _VECTOR_DOTS}
+                style = {"color": GREY, "ms": 3, "rasterized": len(dots) > VECTOR_DOTS}
                 axes.plot(*np.array(dots)[:, pair].T, marker, label=label, **style)
         if len(objectives) == 2:
             axes.plot(*front.T, ".-", color=BLUE, linewidth=1, label="front")
@@ -57,13 +56,13 @@ def trade_offs(search: StoredSearch) -> Iterator[Any]:
             bar = axes.figure.add_axes((0.81, 0.16, 0.025, 0.73))
             axes.figure.colorbar(dots, cax=bar, label=_short(objectives[third]))
         knee = search.best.evaluation.objectives
-        ring = {"mfc": "none", "mec": RED, "mew": 1.5, "ms": 10, "zorder": 4}
-        axes.plot(knee[x], knee[y], "o", label=f"knee: design {search.best.ticket.number}", **ring)
+        ring = {"mfc": "none", "mec": INK, "mew": 1.5, "ms": 10, "zorder": 4}
+        axes.plot(knee[x], knee[y], "o", label="knee", **ring)
         for limit, values in ((axes.set_xlim, front[:, x]), (axes.set_ylim, front[:, y])):
             if room := _MARGIN * np.ptp(values):
                 limit(values.min() - room, values.max() + room)
         axes.set(xlabel=_short(objectives[x]), ylabel=_short(objectives[y]))
-        axes.legend(fontsize=7)
+        add_key(axes, 4)
         yield axes
 
 
@@ -83,12 +82,12 @@ def _variables(search: StoredSearch) -> Iterator[Any]:
         return
     points = np.array([entry.evaluation.point[: len(space.ordered)] for entry in search.front])
     axes = new_axes("The variables that change most along it")
-    axes.set_position((0.17, 0.16, 0.6, 0.73))
     style = ".-" if len(objectives) == 2 else "."
     moving = sorted(np.argsort(-points.std(axis=0))[:_MOST_VARIABLES])
     lines = axes.plot(_values(search)[:, 0], points[:, moving], style, linewidth=1, markersize=3)
-    names = [printable(space.ordered[index].name)[:10] for index in moving]
-    axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1))
+    for line, index in zip(lines, moving, strict=True):
+        line.set_label(f" {shortened(space.ordered[index].name, 14)}")  # a leading _ would hide it
+    add_key(axes)
     axes.set(xlabel=_short(objectives[0]), ylabel="share of its range", ylim=(-0.03, 1.03))
     yield axes
 
@@ -98,5 +97,4 @@ def _values(search: StoredSearch) -> Array:
 
 
 def _short(objective: Objective) -> str:
-    text = printable(title(objective))
-    return text if len(text) <= 42 else f"{text[:28]}...{text[-11:]}"
+    return shortened(title(objective), 40)

@@ -10,14 +10,20 @@ from typing import Any
 
 import jinja2
 
-from antray.core import InputError
-from antray.core.units import format_duration, format_score, format_value
+from antray.core import Goal, InputError
+from antray.core.units import format_duration, format_value
 from antray.places import existing
 from antray.results import findings, holding
+from antray.results.advice import stall_advice
+from antray.results.report import provenance
+from antray.results.sensitivity import sensitivity
+from antray.store.assurance import finer_values
 from antray.store.centred import stored_tolerance
 from antray.store.export import BEST, goal_results, summary, write_best, write_tables
-from antray.store.front import excerpt, front_results
+from antray.store.front import excerpt
+from antray.store.obstacles import failures
 from antray.store.published import publish
+from antray.store.reach import reach_sentences
 from antray.store.stored import SWEEP, Entry, StoredSearch, open_search
 
 REPORT = "report.html"
@@ -49,7 +55,7 @@ def report(folder: str | os.PathLike[str]) -> Path:
 def require_best(search: StoredSearch) -> Entry:
     """The best design; ``InputError`` with the commonest failure if there is none."""
     if search.best is None:
-        groups = findings.failures(search)
+        groups = failures(search)
         why = f"{groups[0][0]} failed with: {groups[0][1].evaluation.error}" if groups else ""
         raise InputError(
             f"this search has no valid design yet ({why or 'no full simulation has finished'}). "
@@ -63,10 +69,11 @@ def write_report(search: StoredSearch) -> Path:
     """Write report.html."""
     from antray.results.report import drawing
 
+    result = summary(search)
     with drawing.style():
-        context = _search_context(search) | (
-            _best_context(search, search.best) if search.best else {}
-        )
+        context = _verdict(search, result) | _history(search)
+        if search.best:
+            context |= _design(search, search.best) | _alternatives(search, result)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("antray.results.report"),
         autoescape=True,
@@ -76,85 +83,110 @@ def write_report(search: StoredSearch) -> Path:
     environment.filters["number"] = lambda value, digits=4: f"{value:.{digits}g}"
     environment.filters["duration"] = format_duration
     environment.filters["in_unit"] = format_value
-    environment.filters["score"] = format_score
+    environment.tests["goal"] = lambda target: isinstance(target, Goal)
     return publish(search.folder / REPORT, environment.get_template(REPORT).render(context))
 
 
-def _search_context(search: StoredSearch) -> dict[str, Any]:
-    from antray.results.report import search_plots
-
-    result, groups = summary(search), findings.failures(search)
+def _verdict(search: StoredSearch, result: dict[str, Any]) -> dict[str, Any]:
     reason = result["stop_reason"]
     return {
         "result": result,
+        "problem": search.problem,
+        "period": provenance.period(search),
+        "version": search.header["antray"],
+        "is_sweep": search.header["searcher"] == SWEEP,
+        "has_check": search.standing.deciding == "check",
+        "passed": sum(entry.evaluation.goals_met for entry in findings.scored(search)),
+        "method": findings.method_label(search).removesuffix(" + reuse"),
         "ending": STOP_REASONS.get(reason, f"it stopped: {reason}"),
         "shortcoming": holding.shortcoming(result),
         "unheld": holding.unheld(result),
         "assurances": holding.assurances(result),
-        "objective": search.problem.objective,
-        "convergence": _images(search_plots.convergence(search)),
-        "accuracy": _images(search_plots.accuracy(search)),
-        "stages": Counter(entry.ticket.proposal.stage for entry in search.simulated),
-        "failures": [
-            (
-                count,
-                entry.ticket.number,
-                search.outcome(entry).explanation or entry.evaluation.error,
-            )
-            for count, entry in groups[:_MOST_FAILURES]
-        ],
-        "other_failures": sum(count for count, _ in groups[_MOST_FAILURES:]),
-        "times": findings.time_spent(search),
+        "advice": stall_advice(result),
     }
 
 
-def _best_context(search: StoredSearch, best: Entry) -> dict[str, Any]:
-    from antray.results.report import antenna_plots, front_plots, search_plots, sweep_plots
+def _design(search: StoredSearch, best: Entry) -> dict[str, Any]:
+    """The best design, beside the one that the search started from."""
+    from antray.results.report import antenna_plots, goal_plots
 
-    problem, response = search.problem, search.outcome(best).response
-    assert response is not None
-    picture = search.reviews.get(best.ticket.number, {}).get("picture")
-    context: dict[str, Any] = {
+    problem, found = search.problem, best.evaluation
+    review = search.reviews.get(best.ticket.number, {})
+    response, survey = findings.curves_of(search, best), findings.survey_of(search, best)
+    start = findings.starting_design(search)
+    other = start if start and start.evaluation.design != found.design else None
+    scored = other.evaluation if other and not other.evaluation.failed else None
+    first = findings.curves_of(search, other) if other and scored else None
+    finer, asked = finer_values(search), search.standing.tolerance
+    scatter = asked.around(found.design, problem.space) if asked else None
+    own = [entry.evaluation for entry in findings.scored(search)]
+    curves = _images(goal_plots.curves(problem, response, found.values, survey, first))
+    smith = _images(antenna_plots.smith_chart(problem, response, survey, search.impedance))
+    pictures = _images(
+        [*antenna_plots.pattern_cuts(response), *antenna_plots.picture(review.get("picture"))]
+    )
+    return {
         "best": best,
         "best_folder": BEST,
+        "start": start and start.evaluation,
+        "start_differs": bool(other),
+        "start_model": start and provenance.MODELS[start.evaluation.fidelity],
+        "start_goals": scored and goal_results(problem.goals, scored.values, scored.levels),
+        "finer_goals": finer and goal_results(problem.goals, finer, review["finer_levels"]),
+        "scatter": scatter,
         "tolerance": stored_tolerance(search),
-        "goals": problem.goals,
-        "variables": problem.space.all_variables,
-        "positions": {
-            v.name: x for v, x in zip(problem.space.ordered, best.evaluation.point, strict=False)
-        },
-        "bounds": findings.bounds_reached(search, best.evaluation),
-        "influence": findings.influence(search, best.evaluation),
-        "curves": _images(
-            antenna_plots.curves(
-                problem, problem.completed(best.evaluation.design, response), best.evaluation.values
-            )
+        "positions": {v.name: x for v, x in zip(problem.space.ordered, found.point, strict=False)},
+        "sensitivity": sensitivity(problem, own, found.design),
+        "surveyed": bool(survey),
+        "between": list(
+            goal_plots.missed_between(problem, response, found.values, survey) if survey else ()
         ),
-        "pictures": _images(
-            [
-                *antenna_plots.smith_chart(response, search.impedance),
-                *antenna_plots.pattern_cuts(response),
-                *antenna_plots.picture(picture),
-            ]
-        ),
+        "curves": curves if pictures else curves + smith,
+        "pictures": pictures and smith + pictures,
     }
+
+
+def _alternatives(search: StoredSearch, result: dict[str, Any]) -> dict[str, Any]:
+    """The other designs: a front, a sweep, or the compromises of a search that misses its goals."""
+    from antray.results.report import front_plots, search_plots, sweep_plots
+
+    context: dict[str, Any] = {"reach": reach_sentences(result["reach"])}
     if search.front:
         facts, figures = front_plots.section(search)
-        shown = excerpt({"design": best.evaluation.design, **front_results(search)}, _MOST_FRONT)
+        shown = excerpt(result, _MOST_FRONT)
         context["front"] = facts | {"images": _images(figures), "shown": shown}
     if search.header["searcher"] == SWEEP:
         context["sweep"] = [
             (title, note, _images(curves), _images(goals))
             for title, note, curves, goals in sweep_plots.sections(search)
         ]
-    if not best.evaluation.goals_met and findings.scored(search):
-        offs = context["trade_offs"] = findings.trade_offs(search)
+    if result["reach"] and (offs := findings.trade_offs(search)):
+        context["trade_offs"] = offs
         context["conflicts"] = _images(search_plots.conflicts(search, offs.conflicts))
         context["compromises"] = [
-            (entry.ticket.number, goal_results(problem.goals, entry.evaluation.values))
+            (entry.ticket.number, goal_results(search.problem.goals, entry.evaluation.values))
             for entry in offs.designs
         ]
     return context
+
+
+def _history(search: StoredSearch) -> dict[str, Any]:
+    """How the search went, and on what."""
+    from antray.results.report import search_plots
+
+    groups, steered = failures(search), search.header["searcher"] != SWEEP
+    return {
+        "models": provenance.models(search),
+        "convergence": _images(search_plots.convergence(search) if steered else ()),
+        "accuracy": _images(search_plots.accuracy(search)),
+        "stages": Counter(entry.ticket.proposal.stage for entry in search.simulated),
+        "failures": [
+            (count, e.ticket.number, search.outcome(e).explanation or e.evaluation.error)
+            for count, e in groups[:_MOST_FAILURES]
+        ],
+        "other_failures": sum(count for count, _ in groups[_MOST_FAILURES:]),
+        "times": findings.time_spent(search),
+    }
 
 
 def _images(figures: Iterable[Any]) -> list[dict[str, str]]:

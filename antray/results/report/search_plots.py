@@ -7,33 +7,53 @@ from typing import Any
 
 import numpy as np
 
+from antray.core import Expression, Goal
+from antray.core.units import shown_unit
 from antray.results import findings
-from antray.results.report.drawing import BLUE, GREEN, GREY, RED, new_axes
+from antray.results.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    VECTOR_DOTS,
+    add_key,
+    fit_violations,
+    new_axes,
+    shortened,
+)
 from antray.store.stored import StoredSearch
 
 _MOST_PANELS = 6
-_VECTOR_DOTS = 400  # more dots than this are drawn as a bitmap, to keep the page small
+_FEWEST_PREDICTIONS = 3
 
 
 def convergence(search: StoredSearch) -> Iterator[Any]:
-    """Every design's violation with the best so far; likewise the objective, if there is one."""
+    """Every design's violation with the best so far; likewise the objective, if there is one.
+
+    The axes span the best so far and most other designs. The worst would leave them empty.
+    """
     steps, total = findings.best_so_far(search), len(search.simulated)
     done = [(i, e.evaluation) for i, e in enumerate(search.simulated, 1) if not e.evaluation.failed]
-    if not steps:
+    if not steps or len(done) < 2:
         return
-    if search.problem.goals:
+    if any(violations := [e.violation for _, e in done]):
         axes = new_axes("Weighted sum of violations")
         _dots(axes, [(i, e.violation) for i, e in done], GREY, "each design")
         _staircase(axes, [(i, e.violation) for i, _, e in steps], total)
-        axes.set_yscale("symlog", linthresh=0.1)
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.set_ylim(bottom=-0.01)
+        most = min(np.quantile(violations, 0.8), 30 * steps[0][2].violation or np.inf)
+        fit_violations(axes, [most, min(violations), *(e.violation for *_, e in steps)])
         yield axes
-    if objective := search.problem.objective:
-        axes = new_axes(objective.label[:60])
+    gains = [(i, e.objective) for i, _, e in steps if e.goals_met and e.objective is not None]
+    if (objective := search.problem.objective) and gains:
+        axes = new_axes(objective.label)
         _dots(axes, [(i, e.objective) for i, e in done if not e.goals_met], GREY, "goals missed")
         _dots(axes, [(i, e.objective) for i, e in done if e.goals_met], GREEN, "goals met")
-        _staircase(axes, [(i, e.objective) for i, _, e in steps if e.goals_met], total)
+        _staircase(axes, gains, total)
+        usual = np.quantile([e.objective or 0.0 for _, e in done], [0.15, 0.85])
+        shown = np.r_[usual, [value for _, value in gains]]
+        if room := 0.1 * np.ptp(shown):
+            axes.set_ylim(shown.min() - room, shown.max() + room)
+        axes.set_ylabel(getattr(objective.source, "unit", ""))
         yield axes
 
 
@@ -43,14 +63,21 @@ def accuracy(search: StoredSearch) -> Iterator[Any]:
     for entry in search.simulated:
         for name, (predicted, simulated) in findings.predictions(search, entry).items():
             pairs.setdefault(name, []).append((simulated, predicted))
-    for name, points in list(pairs.items())[:_MOST_PANELS]:
-        error = np.median(np.abs(np.diff(points)))
-        axes = new_axes(f"{name}: median error {error:.2g}", (3.4, 3.0))
-        axes.set_position((0.2, 0.16, 0.75, 0.73))
-        _dots(axes, points, BLUE)
+    for number, objective in enumerate(search.problem.objectives, 1):
+        if isinstance(objective.source, Expression):  # it needs no surrogate
+            pairs.pop(f"objectives.{number}" if search.problem.seeks_front else "objective", None)
+    units = {goal.name: goal.measure.unit for goal in search.problem.goals}
+    telling = [item for item in pairs.items() if len(item[1]) >= _FEWEST_PREDICTIONS]
+    for name, found in telling[:_MOST_PANELS]:
+        unit, size = shown_unit(np.abs(found).max(), units.get(name, ""))
+        points = np.array(found) / size
+        error = f"{np.median(np.abs(np.diff(points))):.2g} {unit.replace('dBi', 'dB')}"
+        axes = new_axes(f"{shortened(name, 20)}: median error {error}".rstrip())
+        _dots(axes, points.tolist(), BLUE)
         ends = [np.min(points), np.max(points)]
         axes.plot(ends, ends, color=GREY, linewidth=1, zorder=1)
-        axes.set(xlabel="simulated", ylabel="predicted")
+        suffix = f" ({unit})" * bool(unit)
+        axes.set(xlabel=f"simulated{suffix}", ylabel=f"predicted{suffix}")
         yield axes
 
 
@@ -61,15 +88,24 @@ def conflicts(search: StoredSearch, pairs: list[tuple[int, int]]) -> Iterator[An
         first, second = (search.problem.goals[index] for index in pair)
         axes = new_axes("No design lies inside both limits")
         _dots(axes, values[:, pair].tolist(), BLUE)
-        axes.axvline(first.limit, color=RED, linestyle="--")
-        axes.axhline(second.limit, color=RED, linestyle="--")
-        axes.set(xlabel=first.name, ylabel=second.name)
+        axes.axvline(first.limit, color=INK, linestyle="--", linewidth=1)
+        axes.axhline(second.limit, color=INK, linestyle="--", linewidth=1)
+        across, up = axes.get_xlim(), axes.get_ylim()
+        inside = ([first.limit, across[first.sign < 0]], second.limit, up[second.sign < 0])
+        axes.fill_between(*inside, color=GREEN, alpha=0.15, linewidth=0, label="meets both")
+        axes.set(xlabel=_axis_title(first), ylabel=_axis_title(second), xlim=across, ylim=up)
+        add_key(axes)
         yield axes
+
+
+def _axis_title(goal: Goal) -> str:
+    unit = ", ".join(filter(None, [goal.measure.unit, "above the mask" * bool(goal.mask)]))
+    return shortened(goal.measure.label, 32) + f" ({unit})" * bool(unit)
 
 
 def _dots(axes: Any, points: list[Any], colour: str, label: str | None = None) -> None:
     if points:
-        many = len(points) > _VECTOR_DOTS
+        many = len(points) > VECTOR_DOTS
         x, y = zip(*points, strict=True)
         axes.plot(
             x, y, ".", color=colour, label=label, markersize=2 if many else 5, rasterized=many
@@ -82,4 +118,4 @@ def _staircase(axes: Any, points: list[Any], total: int) -> None:
         axes.step(x, y, where="post", color=BLUE, linewidth=2, label="best so far")
     axes.set_xlabel("simulations")
     axes.xaxis.get_major_locator().set_params(integer=True)
-    axes.legend()
+    add_key(axes)

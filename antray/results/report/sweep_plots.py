@@ -11,17 +11,15 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
-from antray.core import Array, Measure, Problem, Response, Variable
-from antray.core.response import gaps
-from antray.core.units import frequency_unit
-from antray.results.findings import scored
-from antray.results.report.drawing import BLUE, new_axes, printable
+from antray.core import Measure, Problem, Response, Variable
+from antray.results.findings import curves_of, scored
+from antray.results.report.drawing import BLUE, INK, SERIES, new_axes, printable
+from antray.results.report.panel import Panel, Trace
 from antray.store.stored import Entry, StoredSearch
 
 _MOST_VARIABLES = 8
 _MOST_PANELS = 6  # of curves, and of goals, for each variable
 _MOST_CURVES = 30
-_MOST_POINTS = 500
 _MOST_KEYS = 10  # a legend names so many values; more get a colour bar
 
 
@@ -69,7 +67,7 @@ def sections(search: StoredSearch) -> Iterator[tuple[str, str, list[Any], list[A
     for one in swept[:_MOST_VARIABLES]:
         spread = np.unique(np.linspace(0, len(one.entries) - 1, _MOST_CURVES).round().astype(int))
         drawn = replace(one, entries=[one.entries[index] for index in spread])
-        responses = [_response(search, entry) for entry in drawn.entries]
+        responses = [curves_of(search, entry) for entry in drawn.entries]
         measures = list(dict.fromkeys(m.whole for m in problem.measures))[:_MOST_PANELS]
         figures = [_overlay(problem, measure, drawn, responses) for measure in measures]
         design = one.entries[0].evaluation.design
@@ -93,27 +91,19 @@ def _others(entry: Entry, variable: Variable) -> tuple[Any, ...]:
     return tuple(v for name, v in entry.evaluation.design.items() if name != variable.name)
 
 
-def _response(search: StoredSearch, entry: Entry) -> Response:
-    response = search.outcome(entry).response
-    assert response is not None
-    return search.problem.completed(entry.evaluation.design, response)
-
-
 def _overlay(problem: Problem, measure: Measure, one: Series, responses: Sequence[Response]) -> Any:
     variable, values = one.variable, one.values
     axes = new_axes(f"{measure.name} by {variable.name}", (6.0, 3.2))
     axes.set_position((0.13, 0.16, 0.62, 0.73))
-    unit, size = frequency_unit(max(response.frequency_hz[-1] for response in responses))
+    traces = [Trace.of(measure, response) for response in responses]
+    panel = Panel(axes, measure, traces)
     distinct = list(dict.fromkeys(values))
     keyed = len(distinct) <= _MOST_KEYS or bool(variable.choices)
-    if keyed:
-        palette = mpl.colormaps["tab10" if variable.choices else "viridis"]
-        shares = (
-            np.arange(len(distinct)) % 10
-            if variable.choices
-            else np.linspace(0, 0.9, len(distinct))
-        )
-        colours = [palette(shares[distinct.index(value)]) for value in values]
+    if variable.choices:
+        colours: list[Any] = [SERIES[distinct.index(value) % len(SERIES)] for value in values]
+    elif keyed:
+        shares = np.linspace(0, 0.9, len(distinct))
+        colours = [mpl.colormaps["viridis"](shares[distinct.index(value)]) for value in values]
     else:
         norm = (mpl.colors.LogNorm if variable.log else mpl.colors.Normalize)(values[0], values[-1])
         scale = mpl.cm.ScalarMappable(norm, "viridis")
@@ -121,43 +111,14 @@ def _overlay(problem: Problem, measure: Measure, one: Series, responses: Sequenc
         bar = axes.figure.add_axes((0.78, 0.16, 0.03, 0.73))
         axes.figure.colorbar(scale, cax=bar, label=printable(variable.label))
     keys = {}
-    for value, colour, response in zip(values, colours, responses, strict=True):
-        hertz, trace = _thinned(measure.frequencies(response), measure.trace(response))
-        marker = "o" if len(hertz) <= 12 else ""
-        (keys[value],) = axes.plot(hertz / size, trace, color=colour, marker=marker, ms=3, lw=1.2)
-    _draw_limits(axes, problem, measure, responses[0], size)
+    for value, colour, trace in zip(values, colours, traces, strict=True):
+        keys[value] = panel.draw(trace, colour, linewidth=1.2)
+    panel.draw_limits([(goal, INK) for goal in problem.goals], traces[0])
+    panel.frame(traces)
     if keyed:
         labels = [printable(variable.show(value, 4))[:16] for value in keys]
         axes.legend(list(keys.values())[:12], labels[:12], loc="upper left", bbox_to_anchor=(1, 1))
-    axes.set(xlabel=f"frequency ({unit})", ylabel=measure.unit)
-    axes.locator_params(axis="x", nbins=6)
     return axes
-
-
-def _thinned(hertz: Array, trace: Array) -> tuple[Array, Array]:
-    """At most a few hundred points, with every peak and dip, and broken at a sweep's gaps."""
-    breaks = np.array([high for _, high in gaps(hertz)])
-    if len(hertz) > _MOST_POINTS:
-        parts = np.array_split(np.arange(len(hertz)), _MOST_POINTS // 2)
-        ends = [part[pick(trace[part])] for part in parts for pick in (np.argmin, np.argmax)]
-        kept = np.unique([0, *ends, len(hertz) - 1])
-        hertz, trace = hertz[kept], trace[kept]
-    at = hertz.searchsorted(breaks)
-    return np.insert(hertz, at, np.nan), np.insert(trace, at, np.nan)
-
-
-def _draw_limits(
-    axes: Any, problem: Problem, measure: Measure, shown: Response, size: float
-) -> None:
-    for goal in problem.goals:
-        if goal.measure.whole == measure and not (goal.measure.summary or goal.measure.width):
-            for part in goal.measure.parts:
-                span = part.band or part.frequencies(shown)
-                hertz = np.linspace(span[0], span[-1], 50)
-                marker = ("v" if goal.sign > 0 else "^") if hertz[0] == hertz[-1] else ""
-                axes.plot(
-                    hertz / size, goal.limits_at(hertz), "--", color="black", lw=2, marker=marker
-                )
 
 
 def _trends(problem: Problem, one: Series) -> Iterator[Any]:
@@ -177,7 +138,7 @@ def _trends(problem: Problem, one: Series) -> Iterator[Any]:
         style = "o-" if one.alone and not variable.choices else "o"
         axes.plot(places, values, style, color=BLUE, markersize=3, rasterized=len(values) > 1000)
         if limit is not None:
-            axes.axhline(limit, linestyle="--", color="black", linewidth=1)
+            axes.axhline(limit, linestyle="--", color=INK, linewidth=1)
         if variable.log:
             axes.set_xscale("log")
         axes.set(xlabel=printable(variable.label), ylabel=unit)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import antray
-from antray.results.report import antenna_plots
+from antray.results.report import goal_plots
 from antray.store.export import summary
 from antray.store.stored import open_search
 
@@ -65,7 +65,7 @@ def test_a_stored_search_reports_and_draws_each_goal(search, tmp_path):
     response = problem.completed(best.design, stored.outcome(stored.best).response)
     panels = {
         a.get_title("left") or a.get_title(): a
-        for a in antenna_plots.curves(problem, response, best.values)
+        for a in goal_plots.curves(problem, response, best.values)
     }
     assert len(panels) == 5
     assert panels["group_delay"].get_ylabel() == "ns"
