@@ -44,6 +44,10 @@ class Acquisition:
         self._batch = max(1, _BATCH_OUTPUTS // surrogate.outputs)
         self._softness = 1.0
 
+    def allow_long_steps(self) -> None:
+        """Drop the preference for short ones."""
+        self._reach = np.inf
+
     def screen(self, points: Array) -> Array:
         """The costs of the first candidates, which also set the scale of the softening."""
         gains = self._target - self.merits(points)

@@ -29,7 +29,8 @@ _SAME_PLACE = 0.1  # root mean square distance, as a share of the ranges
 _ABOVE_NOISE = 3.0  # deviations; a difference in merit of less may be luck
 _CONTENDERS = 8  # of a descent's best designs, for the place that a step sets out from
 # Shares of the gain that is still to go:
-_AMBITION = 0.1  # what a step tries to gain
+_AMBITION = 0.06  # what a step towards the goals tries to gain
+_OBJECTIVE_AMBITION = 0.15  # and one along their limits
 _MARGIN = 0.3  # how far inside each limit it aims
 _WORTHWHILE = 0.03  # less than this is no gain
 # Shares of the objective's scale:
@@ -127,7 +128,7 @@ class Course:
             merit = replace(merit, margin=_MARGIN * to_go * min(1, region.radius / 0.02))
             return merit, 0 if self.finishing else _AMBITION * float(step.believed(merit)[0])
         ambition = max(
-            _AMBITION * to_go, _AMBITION_PER_RADIUS * region.radius * self._scale(merits)
+            _OBJECTIVE_AMBITION * to_go, _AMBITION_PER_RADIUS * region.radius * self._scale(merits)
         )
         if self._left <= _LAST_STEPS:
             ambition = 0

@@ -104,8 +104,10 @@ class Step:
         believed = self.believed(merit)
         self._merit, self._ambition, self._standing = merit, ambition, float(believed[0])
         target = believed.min() - ambition
+        # The more steps are under way, the bolder this one may be.
+        self.surrogate.widen(len(believed) ** 0.25)
         stride = None
-        if box:  # the more steps are under way, the further this one may go
+        if box:
             reach = np.maximum(box[1] - self.centre, self.centre - box[0])
             stride = self.centre, reach * len(believed)
         self._acquisition = Acquisition(self.surrogate, merit, target, self._failures, stride)
@@ -125,6 +127,7 @@ class Step:
             return ranked
         # No draw gets far. Before the descent is given up, doubt the model and look further out.
         self.surrogate.widen(_DOUBT)
+        self._acquisition.allow_long_steps()
         distances = np.linalg.norm((points - centre) / (box[1] - box[0] + 1e-12), axis=1)
         outer = points[distances >= np.median(distances)]
         return self._ranked(self._acquisition, outer, box, rng, effort=2)

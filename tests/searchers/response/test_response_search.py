@@ -208,7 +208,8 @@ def test_it_leaves_a_plateau_on_which_the_gain_improves_the_wrong_way(seed):
         return Response.of(BAND, {"s11": s11, "gain": gain})
 
     goals = [MATCH, Goal("gain", Measure(Curve("gain")), 7.5, -1, 5)]
-    assert best(search(Problem(space(), goals), detuned, budget=20, seed=seed)).goals_met
+    algorithm = search(Problem(space(), goals), detuned, budget=25, seed=seed)
+    assert best(algorithm).goals_met and "restart" not in stages(algorithm)
 
 
 def test_s_parameters_without_phase():
