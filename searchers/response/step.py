@@ -103,9 +103,10 @@ class Step:
         """Seek to beat by ``ambition`` the centre's merit and what the pending will bring."""
         believed = self.believed(merit)
         self._merit, self._ambition, self._standing = merit, ambition, float(believed[0])
-        target = believed.min() - ambition
-        # The more steps are under way, the bolder this one may be.
-        self.surrogate.widen(len(believed) ** 0.25)
+        # The more steps are under way, the bolder this one must be, or it would repeat one of them.
+        boldness = 1.0 if merit.seeks_objective else np.sqrt(len(believed))
+        self._target = target = float(believed.min() - boldness * ambition)
+        self.surrogate.widen(np.sqrt(boldness))
         stride = None
         if box:
             reach = np.maximum(box[1] - self.centre, self.centre - box[0])
@@ -123,7 +124,7 @@ class Step:
         if self._problem.goals and merit.penalty and merit.seeks_objective:
             return self._along_limits(points, box, merit.penalty, rng)
         ranked = self._ranked(self._acquisition, points, box, rng)
-        if not self._ambition or self.gains(ranked[0])[1] >= self._ambition:
+        if not self._ambition or self._acquisition.merits(ranked[:1]).min() <= self._target:
             return ranked
         # No draw gets far. Before the descent is given up, doubt the model and look further out.
         self.surrogate.widen(_DOUBT)
