@@ -100,7 +100,8 @@ class Shortlist:
     @cached_property
     def _spread(self) -> Array:
         """Of each objective, over the search's designs."""
-        return np.ptp([e.evaluation.objectives for e in self._standing.contenders.values()], axis=0)
+        values = [entry.evaluation.objectives for entry in self._standing.contenders.values()]
+        return np.asarray(np.ptp(values, axis=0))
 
     def _is_decided(self, entry: Entry | None) -> bool:
         return entry is not None and entry.evaluation.fidelity == self._standing.deciding

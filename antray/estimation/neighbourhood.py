@@ -51,7 +51,7 @@ class Kernel:
     def __init__(self, points: Array, curves: dict[str, Array]) -> None:
         """``curves (n, F)`` are those of ``points``, the centre's first."""
         self._points, self._curves = points, curves
-        self._known = {name: np.isfinite(curve).all(axis=0) for name, curve in curves.items()}
+        self._known = {k: np.asarray(np.isfinite(v).all(axis=0)) for k, v in curves.items()}
         self._warps = {name: warp_for(name, curves[name][:, k]) for name, k in self._known.items()}
         self.theta = gp.default_theta(points)
         for _ in range(2):  # the scales and the kernel, each chosen given the other
@@ -132,7 +132,8 @@ class Neighbourhood:
 
     def predict(self, offsets: Array) -> Response:
         """The responses at ``offsets``, each under the next model in turn."""
-        points, curves = np.vstack([np.zeros(len(self._basis)), offsets]) @ self._basis, {}
+        points = np.vstack([np.zeros(len(self._basis)), offsets]) @ self._basis
+        curves: dict[str, Array] = {}
         for kernel, slopes in zip(self._kernels, self._slopes, strict=True):
             weights = kernel.posterior.at(points)[0]
             outputs = kernel.outputs[0] + (weights[1:] - weights[0]) @ kernel.residuals

@@ -97,7 +97,7 @@ def _fitted(problem: Problem, designs: Sequence[Evaluation]) -> Array:
     points = np.array([design.point for design in designs])
     points, data = training_set(problem, designs, points - points[0])
     normals = np.random.default_rng(0).standard_normal((_DRAWS, len(points)))
-    curves = {}
+    curves: dict[str, Array] = {}
     for kernel in fit_kernels(points, data):
         size = np.sqrt(kernel.evident_noise() / (len(points) - 1))
         curves |= kernel.restore(kernel.outputs[0] + size * normals @ kernel.residuals)
