@@ -22,6 +22,9 @@ _FITTED_OUTPUTS = 48
 _FITTING_STEPS = 40
 _MOST_DESIGNS = 160
 _EVEN_FREQUENCIES, _WORST_FREQUENCIES = 100, 8  # of each goal
+# Against built copies of three wire antennas on their check models, the slopes were typically wrong
+# by this many of the posterior's deviations.
+_OVERCONFIDENCE = 1.7
 _EVIDENT = 2.0  # in log-likelihood
 
 
@@ -177,7 +180,7 @@ class Neighbourhood:
         """``(MODELS, d, M)``: errors of the slopes. A draw mixes the training residuals, so its
         outputs are correlated as the data are."""
         variances, directions = np.linalg.eigh(kernel.slope_doubt(self._basis, self._points[:0]))
-        root = directions * np.sqrt(np.maximum(variances, 0))
+        root = _OVERCONFIDENCE * directions * np.sqrt(np.maximum(variances, 0))
         count = len(kernel.residuals)
         normals = rng.standard_normal((MODELS // 2, len(self._basis), count))
         slopes = root @ normals @ kernel.residuals / np.sqrt(max(count - 1, 1))
