@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,12 @@ from antray import plugins
 from antray.core import Response, Simulator
 from antray.engine.search import Search
 from antray.errors import InputError, SimulationError
+from antray.simulation.open_solver import curves_digest
 from antray.simulation.solver import Outcome
-from antray.store.stored import Ticket
+from antray.store import added
+from antray.store.stored import StoredSearch, Ticket
+
+_CLOCK_SLACK_SECONDS = 300  # the solver's computer has a clock of its own
 
 
 def read_told(
@@ -37,10 +42,30 @@ def read_told(
         raise InputError(f"{error.message} {stays}.", error.file, error.line) from None
     except (SimulationError, OSError) as error:
         raise InputError(
-            f"{str(error).rstrip('.')}. {stays}: tell it again, or give it up with --failed.",
+            f"{str(error).rstrip('.')}. {stays}: tell it again with all of its files, or give it "
+            "up with --failed.",
             paths[0] if len(paths) == 1 and paths[0].name not in str(error) else None,
         ) from None
-    return Outcome(response), {"told": list(stamps)}
+    curves = curves_digest(response).hex()[:16]
+    doubts = _doubts(search.stored, ticket, files, curves)
+    response = replace(response, warnings=(*response.warnings, *doubts))
+    return Outcome(response), {"told": list(stamps), "curves": curves}
+
+
+def _doubts(
+    stored: StoredSearch, ticket: Ticket, files: Sequence[Path], curves: str
+) -> Iterator[str]:
+    """Signs of an old result. None is a proof, so none refuses it."""
+    twin = next((e for e in stored.simulated if e.usage.get("curves") == curves), None)
+    if twin and ticket.proposal.repeats is None:
+        yield (
+            f"Its curves are those of design {twin.ticket.number}, digit for digit. The solver may "
+            "have exported an old solution."
+        )
+    if ticket.proposal.stage != added.STAGE:  # the user may have solved their own design before
+        for file in files:
+            if file.stat().st_mtime < ticket.time - _CLOCK_SLACK_SECONDS:
+                yield f"{file.name} is dated before this design was asked for. It may be another's."
 
 
 def _file(path: Path) -> Path:

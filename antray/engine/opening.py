@@ -147,7 +147,8 @@ def _accept(
             "This search did not record all of the model's Python modules, so an edit of "
             "them since it began cannot be noticed."
         )
-    if edit["model"] != stored.header["model"]:
+    # New demands have brought the model up to date already, but they record no word of the user's.
+    if edit["accepted"] or edit["model"] != stored.header["model"]:
         stored.append(edit)
     if edit["accepted"]:
         notice(f"The results so far still hold, though {'; '.join(edit['accepted'][:8])}.")

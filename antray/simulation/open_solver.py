@@ -62,7 +62,7 @@ class OpenSolver:
         except BaseException:
             self.shut()
             raise
-        self._results[_digest(response)] = design
+        self._results[curves_digest(response)] = design
         self._served += 1
         if self._served >= most:
             self.shut()
@@ -79,7 +79,7 @@ class OpenSolver:
         if self.serves(purpose):
             with contextlib.suppress(SolverGone):
                 response = ask()
-                digest = _digest(response)
+                digest = curves_digest(response)
                 if digest in self._shared or self._results.get(digest, design) == design:
                     return response
                 repeated = digest
@@ -89,7 +89,7 @@ class OpenSolver:
         home = self._stack.enter_context(self._folder())
         self._purpose = purpose
         response = ask(open=str(home))
-        if repeated == _digest(response):
+        if repeated == curves_digest(response):
             self._shared.add(repeated)
         elif repeated:
             return replace(response, warnings=(*response.warnings, REPEATED))
@@ -110,7 +110,8 @@ class OpenSolver:
             self._purpose, self._served, self._results = None, 0, {}
 
 
-def _digest(response: Response) -> bytes:
+def curves_digest(response: Response) -> bytes:
+    """The same for two responses whose curves agree digit for digit."""
     parts = [response.frequency_hz, *(response.curves[name] for name in sorted(response.curves))]
     return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 

@@ -152,7 +152,25 @@ def test_another_designs_file_is_refused_until_it_is_written_anew(desk):
     with pytest.raises(antray.InputError, match="was told for design 1"):
         antray.tell(desk.out, 2, file)
     os.utime(file, (0, file.stat().st_mtime + 5))
-    assert antray.tell(desk.out, 2, file)["simulations"] == 2
+    result = antray.tell(desk.out, 2, file)
+    assert result["simulations"] == 2
+    assert "those of design 1, digit for digit" in result["told"]["warnings"][0]
+
+
+def test_a_file_from_before_the_ask_gets_a_warning(desk):
+    first, second = desk.ask(count=2)
+    assert desk.tell(first)["told"]["warnings"] == []
+    os.utime(file := desk.solve(second), (0, 1e9))
+    [warning] = antray.tell(desk.out, 2, file)["told"]["warnings"]
+    assert "result.s1p is dated before" in warning
+
+
+def test_the_users_word_is_recorded_also_beside_a_new_tolerance(desk):
+    desk.tell(desk.ask()[0])
+    desk.write(more="tolerance: {error: 0.01, yield: 90%}")
+    (desk.folder / "deck.txt").write_text("a = {a}\nb = {b}\nlog on\n")
+    desk.ask(same_model=True)
+    assert antray.status(desk.out)["same_model"] == ["the file deck.txt changed"]
 
 
 def test_a_design_that_is_given_up_counts_as_failed_whatever_the_reason_says(desk):
