@@ -106,3 +106,20 @@ def test_the_users_word_is_recorded_and_failures_get_another_try(project):
     project.write(simulator=", impedance: 75")
     with pytest.raises(antray.InputError, match=r"impedance.*without --from\.$"):
         project.search(1, "fourth", sources=(project.out,), same_model=True)
+
+
+@pytest.mark.parametrize(
+    ("new", "harmless"), [("y={x} ** 2  # squared", True), ("y = ({x})**2", False)]
+)
+def test_brackets_round_a_placeholder_count(write_study, new, harmless):
+    study = (
+        "variables: {x: [-2, -1]}\ngoals: [{response: s11, max: -10}]\n"
+        "simulator: {kind: command, run: [python, m.py], template: m.py, read: r.s1p}"
+    )
+    edits = model_edits(
+        *(
+            identity(antray.load_study(write_study(study, m_py=text)).simulator)
+            for text in ("y = {x}**2", new)
+        )
+    )
+    assert (not edits.harmful) == harmless
