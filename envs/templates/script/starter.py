@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from antray.core import InputError
@@ -23,6 +23,7 @@ from envs.templates.script.source import Script, names_in
 MAX_VARIABLES = 50
 _RESULT = "result.s1p"
 _HALF_BAND = 0.01
+_CUT_SHORT = "number of timesteps was reached"  # says openEMS, before the signal has died away
 # Bindings of version 0.0.35 use names that NumPy 1.24 dropped.
 _ALIASES = "import numpy\nvars(numpy).update(float=float, int=int, complex=complex)\n"
 
@@ -78,6 +79,8 @@ def _study(
         yield f"  files: {json.dumps(files, ensure_ascii=False)}"
     yield f"  read: {scalar(result)}"
     yield f"  impedance: {reflection.reference_impedance(script):.12g}"
+    if in_openems:
+        yield f'  warn_on: ["{_CUT_SHORT}"]    # S11 is then inexact: raise NrTS'
     yield "  # To check the winner, copy the template into fine/, give it a finer mesh, and write:"
     fine = (scalar(f"fine/{name}") for name in (template, escaped(script.path.name)))
     yield "  # check: {{cost: 16, template: {1}, run: [{0}, {2}]}}".format(scalar(python), *fine)
@@ -124,15 +127,27 @@ def _companions(script: Script, result: str) -> list[str]:
 
 def _unattended(script: Script) -> Iterator[Change]:
     """No viewer is started, no key awaited, and no old result read."""
+    stops = {switch for call in script.calls for switch in _switches(script, call)}
     for node in script.nodes:
         match node:
             case ast.Expr(ast.Call() as call):
                 starts = called(call) in ("system", "run", "call", "Popen")
                 if called(call) == "input" or (starts and "AppCSXCAD" in ast.unparse(call)):
                     yield _replace(node, "pass")
-            case ast.Assign([ast.Name(name)], ast.Constant(True) as flag):
-                if re.fullmatch(r"(?i)post_?proc\w*", name):
-                    yield _replace(flag, "False")
+            case ast.Assign([ast.Name(name)], ast.Constant(int(value)) as flag):
+                skips = (name, bool(value)) in stops and (name, not value) not in stops
+                if skips or (value and re.fullmatch(r"(?i)post_?proc\w*", name)):
+                    yield _replace(flag, str(not value))
+
+
+def _switches(script: Script, call: ast.Call) -> Iterator[tuple[str, bool]]:
+    """The flags that decide whether openEMS runs, each with the value at which it does not."""
+    for inner, outer in pairwise([call, *script.around(call)] if called(call) == "Run" else ()):
+        match outer:
+            case ast.If(ast.Name(name), body):
+                yield name, inner not in body
+            case ast.If(ast.UnaryOp(ast.Not(), ast.Name(name)), body):
+                yield name, inner in body
 
 
 def _own_folder(script: Script) -> Iterator[Change]:

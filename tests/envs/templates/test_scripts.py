@@ -1,5 +1,6 @@
 """`antray new` for scripts as people write them. Each dipole here has the same impedance."""
 
+import re
 import subprocess
 import sys
 import textwrap
@@ -13,6 +14,7 @@ from pytest import approx
 import antray
 from envs import openems
 from envs.command.placeholders import escaped, fill
+from envs.templates.script import starter
 
 CIRCUIT = """
 import math
@@ -213,6 +215,26 @@ def test_a_script_without_s11_is_told_the_line_to_add(tmp_path):
 @given(st.text("{}$a:.1f ", max_size=14))
 def test_escaped_text_is_filled_to_itself(text):
     assert fill(escaped(text), {}) == text
+
+
+@pytest.mark.parametrize(
+    ("flag", "branch", "kept"),
+    [
+        ("go = False", "if go:", "go = True"),
+        ("skip = 1", "if not skip:", "skip = False"),
+        ("view = True", "if view:\n    pass\nelse:", "view = False"),
+        ("side = True", "if side:\n    FDTD.Run(Sim_Path)\nelse:", "side = True"),
+    ],
+)
+def test_an_openems_script_is_always_solved_and_warns_if_cut_short(
+    tmp_path, monkeypatch, flag, branch, kept
+):
+    monkeypatch.setattr(starter, "find_interpreter", lambda: "python3")
+    text = PATCH.replace("post_proc_only = True", flag).replace("if not post_proc_only:", branch)
+    simulator = new(tmp_path, text).simulator
+    assert f"\n{kept}\n" in simulator.files()[-1].read_text()
+    [pattern] = simulator.settings.warn_on
+    assert re.search(pattern, "RunFDTD: Warning: Max. number of timesteps was reached before the")
 
 
 @pytest.mark.slow
