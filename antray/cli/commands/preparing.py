@@ -1,0 +1,72 @@
+"""The commands for before a search."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import antray
+from antray.cli.commands.common import (
+    Json,
+    Study,
+    Values,
+    pairs,
+    show,
+)
+from antray.cli.terminal import quiet
+
+
+def simulate(
+    study: Study,
+    values: Values = None,
+    low_fidelity: Annotated[bool, Option("--low-fidelity", help="Use the cheap variant.")] = False,
+    check: Annotated[bool, Option("--check", help="Use the study's check model.")] = False,
+    work: Annotated[Path | None, Option(help="Keep the solver's folder here, per 'keep'.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate one design: the check before a long run."""
+    given = pairs("--set", values)
+    result = antray.simulate(
+        study, given, fidelity="check" if check else "low" if low_fidelity else "high", work=work
+    )
+    show("simulation", result, as_json)
+
+
+def inspect(file: Path, as_json: Json = False) -> None:
+    """Show how a Touchstone file, table or NEC deck is understood."""
+    show("inspection", antray.inspect(file), as_json)
+
+
+def new(
+    source: Annotated[
+        str,
+        Argument(
+            help="A NEC deck, a Python or openEMS script, a bundled antenna, "
+            "or hfss, cst, feko, openems, command or python."
+        ),
+    ],
+    out: Annotated[Path | None, Option(help="Default: beside the deck or script, or here.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a study to start from."""
+    files = [str(file) for file in antray.new(source, out)]
+    advice = f"Edit {files[0]}, then check one design: antray simulate {files[0]}"
+    print(json.dumps({"files": files}) if as_json else f"Wrote {', '.join(files)}.\n{advice}")
+
+
+def licences(
+    file: Annotated[
+        Path | None, Argument(help="A study or site file. Default: $ANTRAY_LICENCES.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show licence servers, their seats, and the searches that hold them."""
+    with quiet():
+        result = antray.licences(file)
+    show("seats", result, as_json)
+
+
+def schema() -> None:
+    """Print the study file's JSON Schema."""
+    print(json.dumps(antray.schema(), indent=1))
