@@ -109,7 +109,7 @@ def composite_gp(problem: Problem, seed: int, simulate: Simulate) -> None:
         example = next(iter(scored.values()))
         is_complex = np.concatenate([[np.iscomplexobj(p)] * len(p) for p in example])
         y = torch.cat([y.real, y.imag[:, is_complex]], dim=1)
-        merit = GenericMCObjective(_merit(problem, example))
+        merit = GenericMCObjective(composite_merit(problem, example))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of optimisers that reach their iteration limits
             model = SingleTaskGP(x, y)
@@ -133,7 +133,7 @@ def composite_gp(problem: Problem, seed: int, simulate: Simulate) -> None:
         results.append(simulate(problem.space.sample(1, rng)[0]) if known else result)
 
 
-def _merit(problem: Problem, example: list[Array]) -> Callable[..., Any]:
+def composite_merit(problem: Problem, example: list[Array]) -> Callable[..., Any]:
     """The study's weighted sum of violations, negated, in torch and with the tighter limits.
 
     It takes the real parts of readings like ``example``, followed by the imaginary parts.
