@@ -76,17 +76,18 @@ def fit_violations(axes: Any, values: Sequence[float]) -> None:
     """Scale the y axis so that these violations, which may reach zero, fill it."""
     positive = [value for value in values if 0 < value < math.inf] or [1.0]
     low, high = min(positive), max(positive)
-    if min(values, default=0) == 0:
+    if high <= 8 * low:
+        low = min(values, default=0)
+        room = 0.08 * (high - low or high)
+        axes.set_ylim(low - room, high + room)
+    elif min(values) == 0:
         linear = 10.0 ** math.floor(math.log10(max(low, high / 1e4)))
         axes.set_yscale("symlog", linthresh=linear, linscale=0.4)
         axes.set_ylim(-0.2 * linear, 1.3 * high)
-    elif high > 5 * low:
+    else:
         axes.set_yscale("log")
         axes.set_ylim(low / 1.2, 1.2 * high)
         axes.yaxis.get_major_locator().set_params(subs=(1, 2, 5) if high < 300 * low else (1,))
-    else:
-        room = 0.08 * (high - low or high)
-        axes.set_ylim(low - room, high + room)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter("")
 

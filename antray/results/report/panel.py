@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Array, Goal, Measure, Response, bands
+from antray.core import Array, Goal, Measure, Response, bands, is_s_parameter
 from antray.core.goals import Span
 from antray.core.response import gaps
 from antray.core.units import format_value, frequency_unit, shown_unit
@@ -17,7 +17,7 @@ from antray.results.report.drawing import INK, RED, printable
 _MOST_POINTS = 500
 _MOST_MARKERS = 40
 _CONTEXT = 1.5  # times the height of what must be seen: how much of other curves is shown beyond it
-_CONTEXT_DB = 2.0  # at the least
+_CONTEXT_DB, _CONTEXT_S_DB = 2.0, 25.0  # at the least; an S-parameter's dips are deep
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,8 @@ class Panel:
         seen = seen[np.isfinite(seen)]
         low, high = axes.get_ylim()
         if len(seen):
-            room = max(_CONTEXT * np.ptp(seen), _CONTEXT_DB * self._unit.startswith("dB"))
+            least = _CONTEXT_S_DB if is_s_parameter(self._measure.curve.name) else _CONTEXT_DB
+            room = max(_CONTEXT * np.ptp(seen), least * self._unit.startswith("dB"))
             if room:
                 low, high = max(low, seen.min() - room), min(high, seen.max() + room)
         height = high - low

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from antray.core import Expression, Goal
+from antray.core import Goal, Measure
 from antray.core.units import shown_unit
 from antray.results import findings
 from antray.results.report.drawing import (
@@ -63,10 +63,12 @@ def accuracy(search: StoredSearch) -> Iterator[Any]:
     for entry in search.simulated:
         for name, (predicted, simulated) in findings.predictions(search, entry).items():
             pairs.setdefault(name, []).append((simulated, predicted))
-    for number, objective in enumerate(search.problem.objectives, 1):
-        if isinstance(objective.source, Expression):  # it needs no surrogate
-            pairs.pop(f"objectives.{number}" if search.problem.seeks_front else "objective", None)
     units = {goal.name: goal.measure.unit for goal in search.problem.goals}
+    for number, objective in enumerate(search.problem.objectives, 1):
+        own = pairs.pop(f"objectives.{number}" if search.problem.seeks_front else "objective", [])
+        if isinstance(measure := objective.source, Measure):  # a formula needs no surrogate
+            name = f"{objective.over} {measure.name}"
+            pairs[name], units[name] = own, measure.unit
     telling = [item for item in pairs.items() if len(item[1]) >= _FEWEST_PREDICTIONS]
     for name, found in telling[:_MOST_PANELS]:
         unit, size = shown_unit(np.abs(found).max(), units.get(name, ""))

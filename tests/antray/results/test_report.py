@@ -58,7 +58,8 @@ def test_the_page_draws_in_a_browser(project):
 
 
 def test_names_and_solver_messages_stay_text(project):
-    project.write(f"print('{MARKUP}'); assert a < 1.12, '{MARKUP}'")
+    failing_start = {"range": [0.8, 1.3], "start": 1.25}
+    project.write(f"print('{MARKUP}'); assert a < 1.12, '{MARKUP}'", a=failing_start)
     project.study.write_text(project.study.read_text().replace("resonator", "'<b>&bold'"))
     project.search(10, report=True)
     page = (project.out / "report.html").read_text()
