@@ -65,6 +65,19 @@ class _Axis:
         )
 
 
+def _with_half_turn(theta: Array, phi: Array, field: Array) -> tuple[Array, Array]:
+    """Cuts through the pole that stop one step short of half a turn, as phi from 0 to 175 does,
+    end with the first one again, run backwards."""
+    short = phi[0] + 180 - phi[-1]
+    if not _SAME < short <= min(np.diff(phi).max(initial=0), WIDEST_STEP) + _SAME:
+        return phi, field
+    order = np.argsort(turned := (theta + _SAME) % 360)
+    mirrored = order[turned[order].searchsorted((_SAME - theta) % 360 - _SAME) % len(theta)]
+    if np.abs((theta + theta[mirrored] + 180) % 360 - 180).max() > _SAME:
+        return phi, field
+    return np.append(phi, phi[0] + 180), np.concatenate([field, -field[:, mirrored, :1]], axis=2)
+
+
 class SampledPattern(Pattern):
     """``field (2, T, P)`` on rising angles. It is NaN in directions that these do not reach.
 
@@ -79,16 +92,20 @@ class SampledPattern(Pattern):
         boresight: Direction | None = None,
         grounded: bool = False,
     ) -> None:
-        below = np.cos(np.radians(theta)) < -1e-6
-        size = np.abs(field).max(axis=(0, 2))
+        height, size = np.cos(np.radians(theta)), np.abs(field).max(axis=(0, 2))
+        below = height < -1e-6
         if below.any() and not below.all():
-            grounded = grounded or size[below].max() < _SILENT * size.max()
+            # A narrow beam that has faded out above the horizon shows no ground.
+            lowest = height[height > 1e-6].min(initial=1)
+            last = size[~below & (height <= lowest + 1e-9)].max(initial=0)
+            grounded = grounded or size[below].max() < _SILENT * size.max() <= last
             # The field ends at the horizon, and a spline across that step would ring.
             if grounded:
                 signed = (theta + 180) % 360 - 180
                 kept = np.unique(signed[~below], return_index=True)[1]
                 theta, field = signed[~below][kept], field[:, ~below][:, kept]
         super().__init__(boresight, bool(grounded))
+        phi, field = _with_half_turn(theta, phi, field)
         self._theta, self._phi = _Axis(theta), _Axis(phi)
         self._samples = field[:, self._theta.used][:, :, self._phi.used]
 

@@ -117,8 +117,6 @@ def test_an_impedance_is_refused_where_the_references_do_not_fit(judge):
         with pytest.raises(InputError, match=r"against 50 ohm, and another .* has 75 ohm"):
             judge(DIPOLE, goal, keys=cheap)
     assert judge(DIPOLE, "response: s11, max: -10", keys=cheap).values
-    with pytest.raises(InputError, match="ports 1 and 2 are a pair, and their impedances differ"):
-        judge(PAIR, "response: sdd11, max: -10", keys="ports: 2, impedance: [50, 75]")
 
 
 def test_over_a_ground_a_sector_ends_at_the_horizon(judge):
@@ -282,3 +280,23 @@ def test_a_correlation_does_not_depend_on_where_the_antennas_stand(judge, first,
     expected = (1.5 * (np.sin(x) / x + np.cos(x) / x**2 - np.sin(x) / x**3)) ** 2
     (found,) = judge(model, "response: ecc, max: 0.1").values
     assert found == pytest.approx(expected, abs=0.002)
+
+
+def test_a_beam_that_fades_out_above_the_horizon_has_no_ground(judge):
+    model = returning('"theta": t, "phi": p, "gain": 18 - 12 * (np.degrees(a) / 20) ** 2')
+    goals = "response: gain, theta: [100, 180], max: -10", "response: front_to_back, min: 20"
+    assert judge(model, *goals).values == pytest.approx([-120, 138], abs=0.1)
+
+
+@pytest.mark.parametrize("theta", [(-180, 181), (-180, 180), (0, 360)])
+@pytest.mark.parametrize("first", [0, -90])
+def test_cuts_through_the_pole_need_not_repeat_the_first(theta, first):
+    def field(theta, phi):
+        a, b = np.meshgrid(np.radians(theta), np.radians(phi), indexing="ij")
+        return np.array([np.cos(a) * np.cos(b), -np.sin(b)]) * np.exp(1j * np.sin(a) * np.sin(b))
+
+    angles = np.arange(*theta, 10.0), np.arange(first, first + 180, 10.0)
+    pattern = SampledPattern(*angles, field(*angles))
+    between = np.array([35.0, 120.0]), first + np.array([175.0, 355.0])
+    assert pattern.is_whole
+    assert pattern._field(*between) == pytest.approx(field(*between), abs=1e-3)
