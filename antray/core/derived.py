@@ -82,6 +82,10 @@ class Derivation(ABC):
         """Curves that the scorer adds to one design's response, and that it then reads."""
         return {}
 
+    def guesses(self, available: Names) -> list[str]:
+        """What it assumes for a simulator that gives these curves, read by it or not."""
+        return []
+
     def doubts(self, response: Response, band: tuple[float, float] | None) -> list[str]:
         """What the user should know of how it came about for one design."""
         return [

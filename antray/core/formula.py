@@ -94,6 +94,9 @@ class Formula(Derivation):
             curves |= part.added(response, design)
         return curves
 
+    def guesses(self, available: Names) -> list[str]:
+        return [text for part in self._parts(available) for text in part.guesses(available)]
+
     def doubts(self, response: Response, band: tuple[float, float] | None) -> list[str]:
         parts = self._parts(response.curves)
         return super().doubts(response, band) + [x for p in parts for x in p.doubts(response, band)]

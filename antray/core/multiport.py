@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from antray.core.derived import Derivation, Names
-from antray.core.ports import Reference, input_impedance, mode_shares, own_curve, references
+from antray.core.ports import (
+    Reference,
+    input_impedance,
+    mode_shares,
+    own_curve,
+    references,
+    renormalised,
+)
 from antray.core.response import (
     ACTIVE,
     ELEMENT,
@@ -87,6 +95,10 @@ class MixedMode(_OfTheMatrix):
         self._sides()
 
     @property
+    def reads_impedance(self) -> bool:
+        return bool(self._unequal)
+
+    @property
     def detail(self) -> str:
         listed = " and ".join("+".join(map(str, group)) for group in self.pairs or ())
         return listed and f"of ports {listed}"
@@ -94,32 +106,45 @@ class MixedMode(_OfTheMatrix):
     def sources(self, available: Names) -> list[str]:
         if self._given(available):
             return [MIXED + self.name]
-        return [_term(i, j, available) for i, j in itertools.product(*self._sides())]
+        rows, columns = [self._unequal] * 2 if self._unequal else self._sides()
+        return [_term(i, j, available) for i in rows for j in columns]
 
     def __call__(self, response: Response) -> Array:
         terms = self._read(response)
         if self._given(response.curves):
             return terms[0]
+        if self._unequal:
+            terms = self._balanced(terms)
         shares = itertools.product(*(side.values() for side in self._sides()))
         return np.asarray(sum(a * b * s for (a, b), s in zip(shares, terms, strict=True)), complex)
 
-    def misfit(self, available: Names) -> str | None:
-        if isinstance(self.impedance, tuple) and not self._given(available):
-            for side in self._sides():
-                if len({ohms for port, ohms in enumerate(self.impedance, 1) if port in side}) > 1:
-                    return (
-                        "ports {} and {} are a pair, and their impedances differ. Give both half "
-                        "of the differential one.".format(*side)
-                    )
-        return None
+    def guesses(self, available: Names) -> list[str]:
+        if self.pairs or self._given(available) or len(_ports(available)) <= 2:
+            return []
+        taken = " and ".join(dict.fromkeys("+".join(map(str, side)) for side in self._sides()))
+        return [f"'{self.name}' is taken to be of ports {taken}. Set 'pairs' to be sure."]
 
-    def doubts(self, response: Response, band: tuple[float, float] | None) -> list[str]:
-        doubts = super().doubts(response, band)
-        if not (self.pairs or self._given(response.curves)) and len(_ports(response.curves)) > 2:
-            groups = ["+".join(map(str, side)) for side in self._sides()]
-            taken = " and ".join(dict.fromkeys(groups))
-            doubts.append(f"'{self.name}' is taken to be of ports {taken}. Set 'pairs' to be sure.")
-        return doubts
+    @cached_property
+    def _unequal(self) -> list[int]:
+        """All of its ports, if the two of a pair have different references; else none."""
+        listed = dict(enumerate(self.impedance, 1)) if isinstance(self.impedance, tuple) else {}
+        sides = self._sides()
+        differ = any(len({listed.get(port) for port in side}) > 1 for side in sides)
+        return sorted({*sides[0], *sides[1]}) if differ else []
+
+    def _balanced(self, terms: list[Array]) -> list[Array]:
+        """The terms between its two sides, with the ports of a pair against their mean."""
+        ports, (leaving, entering) = self._unequal, self._sides()
+        means = {
+            port: references(self.impedance, side).mean()
+            for side in (leaving, entering)
+            for port in side
+        }
+        matrix = np.stack(terms, axis=-1).reshape(*terms[0].shape, len(ports), len(ports))
+        moved = renormalised(
+            matrix, references(self.impedance, ports), np.array([means[port] for port in ports])
+        )
+        return [moved[..., ports.index(i), ports.index(j)] for i in leaving for j in entering]
 
     def _given(self, available: Names) -> bool:
         """Whether the simulator has paired the ports already."""

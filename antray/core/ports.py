@@ -133,6 +133,18 @@ def power_waves(voltage: Array, current: Array, ohms: Array) -> tuple[Array, Arr
     return (voltage + ohms * current) / scale, (voltage - ohms.conj() * current) / scale
 
 
+def renormalised(matrix: Array, old: Array, new: Array) -> Array:
+    """``matrix (..., n, n)`` against the references ``new (n,)`` in place of ``old (n,)``.
+
+    Unlike scikit-rf's, it takes a batch of predictions, with NaN where no goal reads.
+    """
+    incident, ohms = np.eye(len(old)), old[:, None]
+    voltage, current = ohms.conj() * incident + ohms * matrix, incident - matrix
+    root = np.sqrt(ohms.real)
+    entering, leaving = power_waves(voltage / root, current / root, new[:, None])
+    return np.asarray(leaving @ np.linalg.inv(entering))
+
+
 def input_impedance(reflection: Array, ohms: Array | complex) -> Array:
     """The impedance that has this reflection against ``ohms``; huge for an open end."""
     rest = 1 - reflection

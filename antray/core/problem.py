@@ -139,6 +139,11 @@ class Problem:
         """The curves that a design's score depends on, given the names that are on offer."""
         return {source.name for measure in self.measures for source in measure.sources(available)}
 
+    def guesses(self, available: Collection[str]) -> list[str]:
+        """The warnings that follow from all the names on offer, and not only from those read."""
+        derivations = filter(None, (measure.derived(available) for measure in self.measures))
+        return [text for derivation in derivations for text in derivation.guesses(available)]
+
     def failure(self, proposal: Proposal, error: str) -> Evaluation:
         """The evaluation of a design that could not be simulated."""
         return Evaluation(proposal, self.space.point(proposal.design), error=error)
@@ -165,7 +170,8 @@ class Problem:
         self._layout = layout
         values = zip(self.goals, scored.values, strict=True)
         doubts = (too_coarse(goal, value, response) for goal, value in values)
-        remarks = (text for m in self.measures for text in doubts_about(m, response, judged))
+        remarks = self.guesses(response.curves)
+        remarks += [text for m in self.measures for text in doubts_about(m, response, judged)]
         warnings = dict.fromkeys([*response.warnings, *unswept, *filter(None, doubts), *remarks])
         return replace(scored, response=layout.unflatten(vector), warnings=tuple(warnings))
 

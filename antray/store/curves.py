@@ -6,11 +6,10 @@ import base64
 import contextlib
 import os
 import zlib
-from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 
-from antray.core import Array, Response
+from antray.core import Array, Problem, Response
 from antray.core.checks import check_output
 from antray.store.files import patiently, sync_folder
 from antray.store.journal import Record
@@ -27,19 +26,22 @@ class CurveFile:
     def __init__(self, folder: Path, search_id: str) -> None:
         self.path = folder / f"curves-{Path(search_id[:8]).name}.bin"
 
-    def split(self, response: Record, read: Callable[[Collection[str]], Collection[str]]) -> Record:
-        """The journal's form of ``Response.to_json``, once all but the ``read`` curves are here."""
+    def split(self, response: Record, problem: Problem | None) -> Record:
+        """The journal's form of ``Response.to_json``, once the curves that ``problem`` does not
+        read are here. Without a problem, the journal keeps them all."""
         if sum(map(len, response["curves"].values())) < SMALL:
             return response
         whole = Response.from_json(response)
-        needed = read(whole.curves)
+        needed = problem.curves_read(whole.curves) if problem else whole.curves
         names = [name for name in whole.curves if name in needed]
         packed = pack([whole.frequency_hz, *(whole.curves[name] for name in names)])
         kept: Record = {"names": names, "packed": base64.b64encode(packed).decode("ascii")}
-        if others := {name: c for name, c in whole.curves.items() if name not in needed}:
+        others = {name: c for name, c in whole.curves.items() if name not in needed}
+        if others and problem:
+            faults = check_output(Response(whole.frequency_hz, others), ()).warnings
             kept["others"] = self._append(pack(list(others.values()))) | {
                 "all_names": list(whole.curves),
-                "warnings": list(check_output(Response(whole.frequency_hz, others), ()).warnings),
+                "warnings": [*faults, *problem.guesses(whole.curves)],
             }
         return response | {"frequency_hz": "", "curves": {}} | kept
 

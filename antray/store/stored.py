@@ -182,8 +182,8 @@ class StoredSearch:
         """Write a record, then take it in. Only the holder of the folder's lock may."""
         if record.get("response") and self.header["format"] > 1:
             # Why a design could not be scored may depend on any of its curves.
-            read = set if record.get("error") else self.problem.curves_read
-            record = record | {"response": self.curve_file.split(record["response"], read)}
+            reader = None if record.get("error") else self.problem
+            record = record | {"response": self.curve_file.split(record["response"], reader)}
         self._apply(record, self.journal.append(record))
 
     def impose(self, steps: dict[str, float]) -> None:

@@ -274,3 +274,15 @@ def test_a_function_may_give_a_mixed_mode_term_itself(judge):
         1.25
     )
     assert "mixed.sdd11" in Response.from_json(Response.of([1], {"sdd11": 1j}).to_json()).curves
+
+
+@pytest.mark.parametrize("ohms", [[50, 75, 30, 120], [50, 50, 40 - 30j, 70 + 10j]])
+def test_a_pair_of_unequal_references_has_the_modes_of_their_mean(score, ohms):
+    parts = np.random.default_rng(0).uniform(-0.2, 0.2, (2, 1, 4, 4))
+    net = skrf.Network(f=[1e9], f_unit="Hz", s=parts[0] + 1j * parts[1], z0=np.array([ohms]))
+    curves = {f"s{i + 1}{j + 1}": net.s[:, i, j].copy() for i, j in np.ndindex(4, 4)}
+    goals = [f"response: {term}, max: 0" for term in ("sdd21", "scd21", "sdc12")]
+    found = score(goals, [1e9], curves, impedance=ohms).values
+    net.renormalize(np.reshape(ohms, (2, 2)).mean(axis=1).repeat(2)[None])
+    net.se2gmm(2)
+    assert found == approx(net.s_db[0, [1, 3, 0], [0, 0, 3]])

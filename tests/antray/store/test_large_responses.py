@@ -136,3 +136,13 @@ def test_an_open_search_holds_few_curves(search, monkeypatch):
     held = sum(t.size for t in tracemalloc.take_snapshot().traces if t.size >= 16 * len(HERTZ))
     tracemalloc.stop()
     assert len(stored.entries) == 30 and held < 8 * 16 * len(HERTZ)
+
+
+def test_a_guessed_pairing_is_still_told_when_the_other_ports_are_set_aside(write_study, tmp_path):
+    study = write_study(STUDY.format("sdd11"), model_py="def simulate(design): ...")
+    curves = solved({"a": 1, "b": 0.5}).curves
+    four_ports = Response.of(HERTZ, {**curves, "s33": curves["s11"], "s44": curves["s11"]})
+    with Search(Plan(antray.load_study(study), tmp_path / "out")) as search:
+        search.finish(search.propose().number, Outcome(four_ports))
+    (entry,) = antray.open_search(tmp_path / "out").entries
+    assert "is taken to be of ports 1+2" in " ".join(entry.evaluation.warnings)
