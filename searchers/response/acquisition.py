@@ -6,6 +6,7 @@ import numpy as np
 
 from antray.core import Array
 from searchers.numerics.slsqp import Box, descend
+from searchers.response.bearings import Bearings
 from searchers.response.failures import FailureModel
 from searchers.response.merit import Merit, beyond_limit, has_slope, signed_objective
 from searchers.response.surrogate import Surrogate
@@ -13,10 +14,6 @@ from searchers.response.surrogate import Surrogate
 _BATCH_OUTPUTS = 60_000  # points times outputs predicted at once, which bounds the memory
 _CAUTION = 8.0  # a failure teaches the surrogate nothing, so its chance counts this many times
 _LIMITS_PER_GOAL = 8
-# Costs that tip the choice between equally promising points, in the logarithm of the improvement:
-_STRIDE_COST = 2.0  # of a step to a corner of the trust region
-_EDGE_COST = 1.0  # of each variable on an edge of its range
-_OUTSKIRTS = 0.2  # the share of a range, from either end, over which that cost builds up
 
 
 class Acquisition:
@@ -32,21 +29,13 @@ class Acquisition:
         merit: Merit,
         target: float,
         failures: FailureModel | None,
-        stride: tuple[Array, Array] | None = None,
+        bearings: Bearings | None = None,
     ) -> None:
-        """On the way to the goals, it prefers to keep off the edges, and to take short steps.
-
-        ``stride`` is the point that a step sets out from, and its reach along each axis.
-        """
         self._surrogate, self._merit, self._failures = surrogate, merit, failures
         self._target = target
-        self._centre, self._reach = stride or (0.0, np.inf)
+        self.bearings = bearings
         self._batch = max(1, _BATCH_OUTPUTS // surrogate.outputs)
         self._softness = 1.0
-
-    def allow_long_steps(self) -> None:
-        """Drop the preference for short ones."""
-        self._reach = np.inf
 
     def screen(self, points: Array) -> Array:
         """The costs of the first candidates, which also set the scale of the softening."""
@@ -68,12 +57,8 @@ class Acquisition:
         ratio = np.clip(gains / self._softness, -1e50, 1e50)
         root = np.sqrt(ratio * ratio + 1) + np.abs(ratio)
         cost = -np.log(np.where(ratio > 0, root, 1 / root).sum(axis=0))
-        if self._merit.penalty is None and self._merit.smooth:
-            ordered = points[:, : len(self._merit.problem.space.ordered)]  # options have no edge
-            depth = np.maximum(1 - np.minimum(ordered, 1 - ordered) / _OUTSKIRTS, 0)
-            stride = (points - self._centre) / (self._reach + 1e-12)
-            cost += _EDGE_COST * (depth * depth).sum(axis=1)
-            cost += _STRIDE_COST * (stride * stride).mean(axis=1)
+        if self.bearings:
+            cost += self.bearings(points)
         if self._failures:
             cost -= _CAUTION * self._failures.log_success(points)
         return np.asarray(cost)

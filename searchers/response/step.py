@@ -13,6 +13,7 @@ from searchers.numerics.curves import forecast
 from searchers.numerics.slsqp import Box, descend
 from searchers.response.acquisition import Acquisition, constrained_optimum
 from searchers.response.archive import Archive
+from searchers.response.bearings import Bearings
 from searchers.response.candidates import allowed, candidates, roundings
 from searchers.response.failures import FailureModel
 from searchers.response.merit import PROBE_PENALTY, Merit
@@ -107,11 +108,13 @@ class Step:
         boldness = 1.0 if merit.seeks_objective else np.sqrt(len(believed))
         self._target = target = float(believed.min() - boldness * ambition)
         self.surrogate.widen(np.sqrt(boldness))
-        stride = None
-        if box:
-            reach = np.maximum(box[1] - self.centre, self.centre - box[0])
-            stride = self.centre, reach * len(believed)
-        self._acquisition = Acquisition(self.surrogate, merit, target, self._failures, stride)
+        bearings = None
+        if merit.penalty is None and merit.smooth:
+            centre, ordered = self.centre, len(self._problem.space.ordered)
+            reach = np.maximum(box[1] - centre, centre - box[0]) if box else np.ones(len(centre))
+            bearings = Bearings(centre, reach * len(believed), self._known[1:], ordered)
+            bearings = bearings if box else replace(bearings, stride_cost=0)
+        self._acquisition = Acquisition(self.surrogate, merit, target, self._failures, bearings)
 
     def around(self, box: Box, rng: np.random.Generator) -> Array:
         """Allowed points in the box, the most promising first."""
@@ -128,7 +131,8 @@ class Step:
             return ranked
         # No draw gets far. Before the descent is given up, doubt the model and look further out.
         self.surrogate.widen(_DOUBT)
-        self._acquisition.allow_long_steps()
+        if bearings := self._acquisition.bearings:
+            self._acquisition.bearings = replace(bearings, stride_cost=0)
         distances = np.linalg.norm((points - centre) / (box[1] - box[0] + 1e-12), axis=1)
         outer = points[distances >= np.median(distances)]
         return self._ranked(self._acquisition, outer, box, rng, effort=2)
