@@ -61,17 +61,23 @@ def searcher(name: str, **settings: Any) -> Method:
 
 
 def measure(
-    label: str, method: Method, study: str | Path, seeds: Iterable[int], budget: int
+    label: str,
+    method: Method,
+    study: str | Path,
+    seeds: Iterable[int],
+    budget: int,
+    once: Callable[[Method, str | Path, int, int], Run] | None = None,
 ) -> list[Run]:
     """The runs of ``method`` on a study, bundled or a file, stored under ``label``.
 
-    A stored run stands unless it was cut short by a smaller budget than this one.
+    A stored run stands unless it was cut short by a smaller budget than this one. ``once`` takes
+    the place of ``run_once``.
     """
     runs = []
     for seed in seeds:
         run = next((run for run in stored(label, study) if run.seed == seed), None)
         if run is None or run.simulations == run.budget < budget:
-            run = run_once(method, study, seed, budget)
+            run = (once or run_once)(method, study, seed, budget)
             path = _path(label, study)
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a", encoding="utf-8") as file:
