@@ -70,3 +70,16 @@ def test_a_checkpoint_of_the_first_release_goes_on(project, tmp_path):
     assert searcher.suggest("a") == live["design"]
     assert searcher.suggest("b") == project.search(9).stored.simulated[-1].evaluation.design
     searcher.close()
+
+
+@pytest.mark.slow
+def test_a_front_is_reported_to_tune_and_kept_in_the_folder_and_in_mlflow(project, fit):
+    project.write(limit=-5, more="minimize: [a]\nmaximize: [{response: gain}]")
+    trials = fit(searchers.ResponseSearch(study=project.study, out=project.out), 10, at_once=2)
+    met = [list(t.metrics["objectives"].values()) for t in trials if t.metrics["goals_met"]]
+    front = json.loads((project.out / "result.json").read_text())["front"]
+    assert front and all(member["objectives"] in met for member in front)
+    client, (parent,), _ = project.mlflow()
+    assert len(client.get_metric_history(parent.info.run_id, "hypervolume")) == 10
+    assert parent.data.metrics["front/designs"] == len(front)
+    assert "front.csv" in [file.path for file in client.list_artifacts(parent.info.run_id)]
