@@ -16,7 +16,9 @@ from pathlib import Path
 import typer
 
 import antray
+from antray import plugins
 from antray.cli.commands import app
+from antray.core import Algorithm, Response, Simulator
 from antray.store.export import write_tables
 
 HERE = Path(__file__).parent
@@ -121,3 +123,28 @@ def test_the_result_keeps_its_keys_and_the_table_its_columns(tmp_path):
     columns = "design,status,goals_met,violation,objective,(variable[^,]+,)+(goal[^,]+,)+"
     text = (out / "designs.csv").read_text(encoding="utf-8-sig")
     assert re.match(f"{columns}fidelity,stage,seconds,error", text)
+
+
+def test_a_plugin_keeps_attributes_whose_names_the_bases_have_taken_since(write_study, monkeypatch):
+    class Own(Simulator):
+        def __init__(self, settings, setup):
+            super().__init__(settings, setup)
+            self.frequency_hz, self.step = [1e9, 2e9], 0.5
+
+        def simulate(self, design, folder):
+            return Response.of(self.frequency_hz, {"s11": [self.step + 0j] * 2})
+
+    class Counting(Algorithm):
+        def propose(self):
+            self.budget_left = 3
+            return self.random_proposal()
+
+    monkeypatch.setattr(plugins, "simulator_type", lambda kind: Own)
+    study = antray.load_study(
+        write_study(
+            "variables: {a: [1, 2]}\nsimulator: {kind: own}\ngoals: [{response: s11, max: -10}]"
+        )
+    )
+    assert study.steps == {}
+    assert list(study.simulator.simulate({"a": 1}, None).frequency_hz) == [1e9, 2e9]
+    assert Counting(study.problem()).ask()

@@ -12,6 +12,7 @@ import numpy as np
 
 from antray.core.abilities import Abilities
 from antray.core.evaluation import Evaluation, Fidelity, Proposal
+from antray.core.overridable import Overridable
 from antray.core.problem import Problem
 from antray.core.settings import Settings
 from antray.core.space import DesignKey, Space
@@ -122,7 +123,7 @@ class Algorithm(ABC):
         Heavy imports are left for later: this runs whenever a study is checked.
         """
 
-    @property
+    @Overridable
     def budget_left(self) -> int:
         """The simulations that the budget still has room for."""
         return self.budget - self.history.spent

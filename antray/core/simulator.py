@@ -12,6 +12,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from antray.core.overridable import Overridable
 from antray.core.ports import PortImpedances
 from antray.core.response import Curve, Response, merge_frequencies, with_frequencies
 from antray.core.settings import (
@@ -208,7 +209,7 @@ class Simulator(ABC):
         ``InputError`` says that no design can work, such as an ambiguous result file.
         """
 
-    @property
+    @Overridable
     def frequency_hz(self) -> Array | None:
         """Where to solve: the study's ``frequencies``, and the ends of the goals' bands."""
         grid = self.settings.frequency_hz

@@ -17,9 +17,14 @@ def imposed_steps(space: Space, simulators: Iterable[Simulator]) -> dict[str, fl
                     _check_listed(variable, simulator)
                 except InputError as error:
                     raise InputError(error.message, key=("variables", variable.name)) from None
-            elif step := simulator.step(variable):
+            elif step := _step(simulator, variable):
                 steps[variable.name] = max(step, steps.get(variable.name, 0))
     return steps
+
+
+def _step(simulator: Simulator, variable: Variable) -> float | None:
+    """A plugin may keep a number of its own as ``step``, such as that of its mesh."""
+    return simulator.step(variable) if callable(simulator.step) else None
 
 
 def _check_listed(variable: Variable, simulator: Simulator) -> None:
@@ -34,7 +39,7 @@ def _check_listed(variable: Variable, simulator: Simulator) -> None:
                         "{thin: {radius: 0.003}, thick: {radius: 0.005}}."
                     )
             else:
-                step = simulator.step(Variable(name, value, value))
+                step = _step(simulator, Variable(name, value, value))
                 if step and not Variable(name, value, value, step=step).multiples:
                     raise InputError(
                         f"the model rounds {name} to multiples of {step:g}, and so cannot take "
