@@ -94,6 +94,8 @@ class Algorithm(ABC):
 
     name: ClassVar[str]  #: as in ``--searcher``
     settings_type: ClassVar[type[Settings]] = Settings
+    #: The settings whose defaults were others in journals of format 1, which do not record them.
+    first_defaults: ClassVar[Mapping[str, Any]] = {}
     abilities: ClassVar[Abilities] = Abilities()  #: a problem that asks for more is refused
     #: Whether it seeks a design: a search without an objective then ends once one meets the goals,
     #: and the engine checks its designs. A sweep or a sample does not.

@@ -60,7 +60,8 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
     if stored.journal.path.exists():
         stored.refresh()
     problem, journalled_steps = plan.study.problem(), stored.steps
-    header = plan.header(plan.algorithm(problem, stored.header))
+    algorithm = plan.algorithm(problem, stored.header)
+    header = plan.header(algorithm)
     offers = [find_reusable(source, plan.study, header, plan.same_model) for source in plan.sources]
     if stored.header:
         known = header | {"model": changes.comparable_model(stored.header, header)}
@@ -70,7 +71,7 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
         if not model:
             stored.impose(plan.study.steps)
         rest = changes.problem_changes(stored.problem, problem)
-        rest += changes.searcher_changes(stored.header, header)
+        rest += changes.searcher_changes(stored.header, header, algorithm)
         if not model and stored.header["frequencies"] != header["frequencies"]:
             rest.append("the simulator's frequencies changed")
         variants = stored.header["model"].keys() ^ header["model"].keys()

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from antray.core import Problem, Variable
+from antray.core import Algorithm, Problem, Variable
 
 
 def model_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
@@ -57,12 +57,17 @@ def problem_changes(before: Problem, now: Problem) -> list[str]:
     return changes
 
 
-def searcher_changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
-    """The differences in ``searcher``, ``seed`` and ``settings`` between two headers."""
+def searcher_changes(
+    before: Mapping[str, Any], now: Mapping[str, Any], algorithm: Algorithm
+) -> list[str]:
+    """The differences in ``searcher``, ``seed`` and ``settings`` between two headers, the second
+    being ``algorithm``'s. A header leaves out defaults, and a release may have changed those."""
+    used = dict(algorithm.first_defaults if before["format"] == 1 else {}) | before["settings"]
+    today = algorithm.settings.model_dump(mode="json")
+    same = {key for key, value in used.items() if key in today and today[key] == value}
+    was, are = ({k: v for k, v in h["settings"].items() if k not in same} for h in (before, now))
     old, new = ({key: header[key] for key in ("searcher", "seed")} for header in (before, now))
-    return _mapping_changes("the", old, new) or _mapping_changes(
-        "the searcher's", before["settings"], now["settings"]
-    )
+    return _mapping_changes("the", old, new) or _mapping_changes("the searcher's", was, are)
 
 
 def _mapping_changes(owner: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:

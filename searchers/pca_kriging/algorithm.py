@@ -7,7 +7,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class PCAKriging(LocalSearch):
     name = "pca-kriging"
     abilities = Abilities(ORDERED_KINDS, surrogate=True, needs_size=True)
     settings_type = PCAKrigingSettings
+    first_defaults: ClassVar = {"drop_above": 2.0}
 
     def __post_init__(self) -> None:
         super().__post_init__()

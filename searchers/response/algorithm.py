@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class ResponseAlgorithm(Algorithm):
     name = "response"
     abilities = Abilities(EVERY_KIND, surrogate=True, front=True)
     settings_type = ResponseSettings
+    first_defaults: ClassVar = {"initial": 6, "radius": 0.2}
 
     def __post_init__(self) -> None:
         has_low = self.problem.low_fidelity_cost is not None and self.settings.fidelity == "both"

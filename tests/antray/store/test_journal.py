@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import shutil
@@ -84,3 +85,23 @@ def test_the_stored_search_of_format_1_opens_whole_and_goes_on(project):
     assert "goals missed" in antray.report(project.out).read_text()
     assert designs(project.search(16).stored)[:14] == designs(search)
     assert len(project.finished()) <= 2
+
+
+@pytest.mark.parametrize(
+    ("stored", "options", "same"),
+    [
+        ({"initial": 4}, {"initial": 4}, True),  # given then, and the default now
+        ({"initial": 4}, {}, True),
+        ({}, {"initial": 6}, True),  # given each time, and the default then
+        ({}, {"initial": 5}, False),
+        ({"initial": 4}, {"initial": 6}, False),
+    ],
+)
+def test_a_default_that_a_release_changed_is_no_other_search(project, stored, options, same):
+    shutil.copytree(STORED, project.folder, dirs_exist_ok=True)
+    journal = project.out / "journal.jsonl"
+    header, rest = journal.read_text().split("\n", 1)
+    journal.write_text(f"{json.dumps(json.loads(header) | {'settings': stored})}\n{rest}")
+    refusal = pytest.raises(antray.InputError, match="the searcher's initial")
+    with contextlib.nullcontext() if same else refusal, project.open(options=options) as search:
+        assert len(search.stored.simulated) == 14
