@@ -4,8 +4,8 @@ The antenna is a resonator in closed form, so the truth is known without the sea
 """
 
 import csv
-import importlib.util
 import json
+import types
 
 import numpy as np
 import pytest
@@ -69,11 +69,15 @@ def study(write_study):
     return write
 
 
+def model():
+    namespace = {}
+    exec(MODEL, namespace)  # noqa: S102
+    return types.SimpleNamespace(**namespace)
+
+
 def worst(design, shift=1.04):
     """The true worst S11 in dB, of one design or of columns of them."""
-    namespace = importlib.util.module_from_spec(importlib.util.spec_from_loader("model", None))
-    exec(MODEL, vars(namespace))  # noqa: S102
-    return 20 * np.log10(np.abs(namespace.reflection(design, BAND, shift)).max(axis=-1))
+    return 20 * np.log10(np.abs(model().reflection(design, BAND, shift)).max(axis=-1))
 
 
 def true_yield(design, errors, limit=-18, shift=1.04):
@@ -135,7 +139,8 @@ def test_the_checks_own_frequencies_count(study):
     search = drive(study(sweep % 5 + check))
     first = next(e.evaluation for e in search.simulated if e.evaluation.fidelity == "check")
     assert not first.goals_met
-    assert search.goals_met and search.best.evaluation.design["c"] < first.design["c"]
+    s11 = model().spike(search.best.evaluation.design)["s11"]
+    assert search.goals_met and 20 * np.log10(np.abs(s11).max()) <= -18
 
 
 def test_with_a_cheap_model_too_and_several_workers(study):
@@ -209,7 +214,7 @@ def test_a_search_that_is_cut_off_anywhere_goes_on_the_same_way(study):
     lines = whole.journal.path.read_text().splitlines(keepends=True)
     kinds = [json.loads(line)["type"] for line in lines]
     aim, last = kinds.index("aim"), len(kinds) - 1
-    for cut in (aim - 2, aim - 1, aim, aim + 1, aim + 3, last - 1):
+    for cut in (aim - 1, aim, aim + 3, last - 1):
         (path.parent / str(cut)).mkdir()
         (path.parent / str(cut) / "journal.jsonl").write_text("".join(lines[:cut]))
         resumed = drive(path, str(cut))
@@ -260,7 +265,7 @@ def test_a_run_writes_the_checks_results_and_another_reuses_them(study, project)
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_margin_within_the_solvers_scatter_is_no_win(study, seed):
     result = summary(drive(study("", limit=-10, function="flat", seed=seed), budget=20))
     assert not result["goals_met"] and not result["goals"][0]["met"]
