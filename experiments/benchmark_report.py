@@ -251,9 +251,9 @@ def plot_share_finished() -> None:
                 met = sorted(cost for cost in costs(runs) if math.isfinite(cost))
                 end = min((run.simulations for run in runs if run.met_at is None), default=1500)
                 shares = np.array([*range(len(met) + 1), len(met)]) / len(runs)
-                style = {"color": f"C{colour}", "linewidth": 2.5 if method == "response" else 1.2}
+                width = 2.5 if method == "response" else 1.2
                 steps = [1, *met, max([end, *met])]
-                (lines[method],) = axes.step(steps, shares, where="post", **style)
+                (lines[method],) = axes.step(steps, shares, where="post", c=f"C{colour}", lw=width)
         axes.set(title=study, xscale="log", xlim=(8, 1500), ylim=(-0.03, 1.03))
         axes.grid(alpha=0.3)
     figure.supxlabel("simulations")
