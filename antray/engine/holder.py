@@ -119,7 +119,7 @@ class Holder:
         if stored.standing.unsettled() or any(p.stage != "check" for p in self._out()):
             return None
         entry = self._shortlist().promising(ending=True)
-        return entry and self._check(entry)
+        return self._check(entry) if entry else None
 
     def _decide(self) -> Proposal | None:
         stored, standing = self._stored, self._stored.standing

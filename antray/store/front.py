@@ -37,7 +37,7 @@ def front_results(search: StoredSearch) -> dict[str, Any]:
         }
         for entry in search.front
     ]
-    best = search.best and search.best.evaluation
+    best = search.best.evaluation if search.best else None
     return objective_results(search.problem, best) | {"front": front}
 
 

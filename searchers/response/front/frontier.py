@@ -22,6 +22,9 @@ class Frontier:
     def __init__(self, problem: Problem, archive: Archive, signed: Array) -> None:
         """``signed (N, m)`` are the rows' objectives. At least one row must meet the goals."""
         met = np.flatnonzero(archive.violation() == 0)
+        # An earlier search's design may lie between today's steps, where it is no answer.
+        on_steps = np.isclose(problem.space.snap(archive.points[met]), archive.points[met]).all(1)
+        met = met[on_steps] if on_steps.any() else met
         self.rows = np.array(joined([], met, lambda row: signed[row].tolist()))
         ends, self._origin = signed[self.rows].max(axis=0), signed[self.rows].min(axis=0)
         spread = np.ptp(np.percentile(signed[archive.eligible], [20, 80], axis=0), axis=0)

@@ -142,10 +142,8 @@ class FrontSearch:
         distances = np.linalg.norm(frontier.front - frontier.values[focus], axis=1)
         seen = frontier.rows[np.argsort(distances, kind="stable")]
         if len(seen) > _NEAR_THE_FOCUS:
-            seen, inner = (
-                seen[:_NEAR_THE_FOCUS],
-                inner[~np.isin(inner, seen[_NEAR_THE_FOCUS // 2 :])],
-            )
+            inner = inner[~np.isin(inner, seen[_NEAR_THE_FOCUS // 2 :])]
+            seen = seen[:_NEAR_THE_FOCUS]
         believed = [step.outlook(np.array(pending))[0].mean(axis=0)] if pending else []
         corner = np.maximum(frontier.corner, frontier.values[focus]) if lag else frontier.corner
         vacancy = Vacancy(np.vstack([frontier.values[seen] + lag, *believed]), corner + lag)
