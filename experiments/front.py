@@ -1,7 +1,7 @@
 """How much of a front each method has found after so many simulations.
 
 ``python -m experiments.front`` writes the table and the figures of docs/guides/fronts.md. It takes
-about 20 minutes on one core. Give method names to run only those.
+about 15 minutes on one core. Give method names to run only those.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ CASES = (
         "compact3",
         "footprint (m²)",
         (1.2, 4),
-        {"response": (3, 300), "NSGA-II": (3, 300), "qLogNEHVI": (3, 150)},
+        {"response": (3, 300), "NSGA-II": (3, 300), "qLogNEHVI": (1, 150)},
         {
             "goals": [{"response": "s11", "max": -10}, {"response": "front_to_back", "min": 12}],
             "maximize": {"response": "realized_gain"},

@@ -13,7 +13,8 @@ import numpy as np
 
 from antray.core import Array, Evaluation, Problem
 from antray.core.abilities import Abilities
-from experiments.benchmark_peers import Optimiser, Simulate, peer
+from experiments.benchmark_curve_peers import Simulate
+from experiments.benchmark_peers import Optimiser, peer
 from experiments.harness import Method
 
 POPULATION = 20
