@@ -58,6 +58,7 @@ class ResponseAlgorithm(Algorithm):
         high, left = self._fidelity == "high", self.budget_left
         course = Course(self.problem, self.settings, archive, memory, self.budget, left, high)
         course.follow(self.history)
+        course.race(self.history, self.rng)
         proposal = self._confirmation(course) or self._leave_if_stalled(course)
         return proposal or self._probe() or self._step(course) or self._any()
 
@@ -173,7 +174,7 @@ class ResponseAlgorithm(Algorithm):
         if region.centre is None:
             step.aim(*aim, None)
             points = scattered(course.restart_kind, self.space, archive.points[row], self.rng)
-            stage, points = "restart", step.elsewhere(points, archive.points[memory.ends])
+            stage, points = "restart", step.elsewhere(points, archive.points[memory.ends or [row]])
         else:
             lengths = memory.learnt.log_lengths(self.space.dimension)
             box = region.box(step.centre, lengths, self.space.steps_at(step.centre))

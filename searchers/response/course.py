@@ -25,6 +25,7 @@ _FINISH = 0.12  # with an objective, the share of the budget that is kept for th
 _RETURN_EVERY = 3  # descents; while the goals are unmet, the search then returns to its best design
 _LAST_STEPS = 4  # these seek any gain in the objective, however small
 _REMEMBERED_ENDS = 50
+_FAR_OFF = 20.0  # a merit: ten times the limit's amplitude
 _SAME_PLACE = 0.1  # root mean square distance, as a share of the ranges
 _ABOVE_NOISE = 3.0  # deviations; a difference in merit of less may be luck
 _CONTENDERS = 8  # of a descent's best designs, for the place that a step sets out from
@@ -53,6 +54,7 @@ class Memory:
     descents: int = 0  #: that have ended, returns aside
     ends: list[int] = field(default_factory=list)  #: the rows at which the latest of them ended
     returned_to: int | None = None  #: the best row after the latest return
+    challenged: bool = False  #: whether the first descent has been raced, or was too good for that
     confirmed_at: int = 0  #: the number of results when a confirmation was last asked for
     #: For each pending step: its predicted gain, its hoped-for gain and its weight.
     promises: dict[str, list[float]] = field(default_factory=dict)
@@ -193,6 +195,27 @@ class Course:
         gain = archive.objective[met].min(initial=np.inf) - archive.objective[best]
         return bool(gain > _WORTH_CONFIRMING * scale or spent >= _UNCONFIRMED_COST["slow"])
 
+    def race(self, history: History, rng: np.random.Generator) -> None:
+        """Set a descent from an end of the ranges against a first one that is still far off.
+
+        In a wrong basin a descent gains steadily for a long time before it stalls. The two get the
+        same few steps, and the one that is ahead goes on.
+        """
+        memory, region, merit = self._memory, self._memory.region, self.merit
+        if region.centre is None or self._settled:
+            return
+        due, merits = region.has_run_a_heat(self._problem.space.dimension), self.merits
+        if region.challenger and (due or self.stalled_at() is not None):
+            region.challenger = False
+            if merits[region.centre] > merits.min():
+                memory.region = Region(self._settings.radius, centre=int(merits.argmin()))
+                memory.strays, memory.promises = [], {}
+        elif due and not (memory.challenged or memory.ends):
+            memory.challenged = True
+            if merit.smooth and merit.penalty is None and merits[region.centre] > _FAR_OFF:
+                self._begin("scale", self._settings.radius / 2, history, rng)
+                memory.region.challenger = True
+
     def stalled_at(self) -> int | None:
         """The centre, if the descent has stalled or come to where an earlier one ended."""
         region, ends, points = self._memory.region, self._memory.ends, self._archive.points
@@ -217,7 +240,6 @@ class Course:
         archive, memory = self._archive, self._memory
         memory.ends = [*memory.ends, end][-_REMEMBERED_ENDS:]
         memory.descents += not memory.region.returned
-        memory.strays = [self._digest(p.design) for p in history.pending if p.stage != "confirm"]
         best, radius, memory.promises = archive.best(), self._settings.radius, {}
         unmet = bool(archive.violation()[best] > 0)
         due = memory.descents % _RETURN_EVERY == 0 if unmet else self._problem.objective is not None
@@ -229,12 +251,18 @@ class Course:
             memory.strays = []
             return
         # A design next to another basin must not be carried back by its first step.
-        memory.region = Region(radius / 2 if unmet else radius, len(archive))
+        self._begin(self.restart_kind, radius / 2 if unmet else radius, history, rng)
         if self._problem.objective and self._problem.goals and not unmet:
             memory.region.level = float(archive.objective[best])
-        space, start = self._problem.space, archive.points[self.merits.argmin()]
+
+    def _begin(self, kind: Kind, radius: float, history: History, rng: np.random.Generator) -> None:
+        """Start a new descent, which will set out from the best of its first designs."""
+        archive, memory, space = self._archive, self._memory, self._problem.space
+        memory.strays = [self._digest(p.design) for p in history.pending if p.stage != "confirm"]
+        memory.region, memory.promises = Region(radius, len(archive)), {}
+        best = archive.points[self.merits.argmin()]
         lengths = memory.learnt.log_lengths(space.dimension)
-        memory.probes = probes(self.restart_kind, space, start, lengths, rng).tolist()
+        memory.probes = probes(kind, space, best, lengths, rng).tolist()
         memory.region.scouts = len(memory.probes) or memory.region.scouts
 
     @property

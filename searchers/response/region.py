@@ -15,6 +15,7 @@ SMALLEST_RADIUS = 5e-4
 _LARGEST_RADIUS = 0.3
 _MISSES_TO_SHRINK = (3, 6)  # the least and the most
 _IDLE_STEPS = 4  # end a descent; twice as many once it seeks the objective
+_HEAT = 0.6  # of the patience
 _LEAST_PROGRESS = 0.15  # of what is still to go, within the patience
 
 
@@ -27,6 +28,7 @@ class Region:
     strays: list[int] = field(default_factory=list)  #: but for these late results of the last
     centre: int | None = None  #: the best of its designs
     scouts: int = 7  #: after a restart, it begins at the best of this many
+    challenger: bool = False  #: whether it must soon be ahead of the first descent, which waits
     returned: bool = False  #: whether it takes up the best design of all earlier descents
     level: float | None = None  #: the signed objective that it sets out to beat
     reached: bool = False  #: whether it has met the goals, and turned to the objective
@@ -73,6 +75,10 @@ class Region:
         """Give a stalled descent some more steps, with at least this radius."""
         self.trail, self.idle = self.trail[len(self.trail) // 2 :], 0
         self.radius = max(self.radius, radius)
+
+    def has_run_a_heat(self, dimension: int) -> bool:
+        """Whether it has had the steps after which descents are compared."""
+        return self.clock >= int(_HEAT * _patience(dimension))
 
     def stalled(self, merits: Array, to_go: float, dimension: int) -> bool:
         """Whether the region has collapsed, or lately gained little of what is still ``to_go``."""

@@ -161,6 +161,25 @@ def test_an_edge_that_ended_a_descent_can_still_hold_the_solution():
     assert best(algorithm).goals_met
 
 
+@pytest.mark.parametrize(("goal_is_small", "workers"), [(True, 1), (False, 1), (True, 4)])
+def test_a_slow_first_descent_is_raced_from_the_ends_of_the_ranges(goal_is_small, workers):
+    def slow_valley(design):
+        x = np.array(list(design.values()))
+        valley = 100 * (1 - x[0]) ** 4 + 3000 * ((x[1:] - x[:-1] ** 2) ** 2).sum() + 30
+        small = 400 * ((x - 0.13) ** 2).sum() + (0 if goal_is_small else 80)
+        return Response.of([1e9], {"loss": min(valley, small + 200 * (x.max() > 0.3))})
+
+    problem = Problem(space(), [Goal("loss", Measure(Curve("loss")), 0.5, 1)])
+    start = [Proposal(space().design(np.array([0.8, 0.64, 0.41, 0.17])), "given")]
+    algorithm = search(
+        problem, slow_valley, budget=28 * (1 + workers // 4), workers=workers, earlier=start
+    )
+    assert algorithm.memory()["challenged"] and "restart" in stages(algorithm)[:22]
+    assert best(algorithm).goals_met == goal_is_small
+    if not goal_is_small:
+        assert algorithm.history.evaluations[-1].point[0] > 0.5  # the first descent went on
+
+
 def test_noise_from_remeshing(least_size):
     def remeshed(design):
         rng = np.random.default_rng(zlib.crc32(repr(design).encode()))
