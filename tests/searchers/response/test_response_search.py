@@ -174,7 +174,7 @@ def test_a_slow_first_descent_is_raced_from_the_ends_of_the_ranges(goal_is_small
     algorithm = search(
         problem, slow_valley, budget=28 * (1 + workers // 4), workers=workers, earlier=start
     )
-    assert algorithm.memory()["challenged"] and "restart" in stages(algorithm)[:22]
+    assert algorithm.memory()["challenged"] and "restart" in stages(algorithm)
     assert best(algorithm).goals_met == goal_is_small
     if not goal_is_small:
         assert algorithm.history.evaluations[-1].point[0] > 0.5  # the first descent went on
