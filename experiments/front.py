@@ -94,8 +94,8 @@ def row(case: Case, name: str, runs: list[Run]) -> list[str]:
     cells = []
     for count in COUNTS:
         found = [run.extra["hypervolume"][count - 1] for run in runs if run.simulations >= count]
-        spread = found and f"{quantile(found, 0.5):.2f} ({min(found):.2f} to {max(found):.2f})"
-        cells.append(spread or "not run")
+        spread = f" ({min(found):.2f} to {max(found):.2f})" if len(set(found)) > 1 else ""
+        cells.append(f"{quantile(found, 0.5):.2f}{spread}" if found else "not run")
     seconds = sum(run.think_seconds for run in runs) / sum(run.simulations for run in runs)
     slowest = max(run.extra["slowest"] for run in runs)
     timing = f"{seconds:.2f}" + f", at most {slowest:.2f}" * bool(slowest)
@@ -110,7 +110,7 @@ def draw(case: Case, methods: dict[str, list[Run]]) -> None:
     axes = figure.subplots()
     for name, runs in methods.items():
         median = sorted(runs, key=lambda run: run.extra["hypervolume"][DRAWN - 1])[len(runs) // 2]
-        if front := median.extra["front"]:
+        if front := median.extra["front"]:  # a method may have met the goals with no design
             axes.plot(*np.transpose(front), ".-", linewidth=0.8, label=name)
     axes.set(xlabel=case.size, ylabel="worst realized gain (dBi)")
     axes.set_title(f"{case.study} after {DRAWN} simulations", fontsize=10)
