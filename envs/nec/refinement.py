@@ -15,6 +15,9 @@ from envs.nec.geometry import Structure, Wire
 from envs.nec.model import SLOPE_DISCONTINUITY, Antenna, Load, card_frequencies
 
 PARTS = 3  #: segments for each, in one refinement
+# Round dimensions fall exactly on the limit, where the built copies of one design would get two
+# different models.
+_LENIENCE = 0.95
 _LUMPED, _PER_METRE = (0, 1, 4), (2, 3)  # kinds of load
 
 
@@ -31,7 +34,7 @@ def refined(model: Antenna, most: int = PARTS) -> Antenna:
 
     def cut(wire: Wire) -> Wire:
         length = math.dist(wire.ends[:3], wire.ends[3:]) / wire.segments
-        fit = min(most, max(1, int(length / (least_radii(model) * wire.radius) + 1e-9)))
+        fit = min(most, max(1, int(length / (_LENIENCE * least_radii(model) * wire.radius))))
         return wire._replace(segments=wire.segments * (fit - 1 + fit % 2))
 
     old = model.structure
