@@ -13,8 +13,8 @@ variables:
   patch_length: [6, 16]
 simulator:
   kind: openems
-  model: uwb.py
-  options: {remesh: true}
+  model: uwb_remesh.py
+  files: [uwb.py]
   frequencies:
     - {band: [3.1 GHz, 10.6 GHz], points: 31}
   window: 1.4 ns

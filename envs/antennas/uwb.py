@@ -1,4 +1,4 @@
-"""A microstrip-fed monopole for 3.1 to 10.6 GHz, in millimetres: `uwb` and its two variants.
+"""A microstrip-fed monopole for 3.1 to 10.6 GHz, in millimetres: `uwb` and `uwb-compact`.
 
 The top face (z = THICKNESS) carries the feed line, a step and the patch, one after another along
 y. The bottom face carries the ground, with a notch under the feed. All is symmetric about x = 0.
@@ -6,13 +6,11 @@ Each width is given as what it adds, on either side, to the narrower part before
 step, patch, board. Edges therefore never cross, and the mesh only stretches with the design.
 
 Options: ``refine`` (1, 2, 3 or 4) divides the cells' size; ``boundary`` and ``air`` set the walls.
-With ``remesh``, the cells between the edges are counted anew for each design, so the results jump.
 """
 
 from __future__ import annotations
 
-import math
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -22,10 +20,6 @@ THICKNESS = 0.762
 PERMITTIVITY = 3.5
 LOSS_TANGENT = 0.0018
 EDGE_CELL = 0.9
-#: With ``remesh``, the longest mean cell between each two edges. The stored design then has the
-#: same mesh as without, so the goals are as reachable.
-LONGEST_ACROSS = (0.8, 1.4, 2.1, 1.4)
-LONGEST_ALONG = (1.6, 1.4, 1.4, 2.5, 1.4)
 
 
 def build(model: Model, design: dict[str, float], options: dict[str, Any]) -> None:
@@ -57,9 +51,6 @@ def build(model: Model, design: dict[str, float], options: dict[str, Any]) -> No
     across = [1 + refine, 2 * refine, 2 * refine, 2 * refine]
     under_feed = 1 + 2 * (refine // 2)  # odd: the mirror plane halves a cell
     along = [8 * refine, 2 * refine, 1 + refine // 2, 2 * refine, 9 * refine]
-    if options.get("remesh"):
-        across = _counts(x, LONGEST_ACROSS, refine)
-        along = _counts([*y, end - inset], LONGEST_ALONG, refine)
 
     model.port((-x[0], y[0], 0), (x[0], y[0], THICKNESS), "z")
     model.boundary(options.get("boundary", "PML_4"), mirror=True)
@@ -71,8 +62,3 @@ def build(model: Model, design: dict[str, float], options: dict[str, Any]) -> No
         lines={"x": [*(-line for line in x), *x], "y": [*y, end - inset]},
         counts={"x": [*reversed(across), under_feed, *across], "y": along, "z": [refine]},
     )
-
-
-def _counts(lines: list[float], longest: tuple[float, ...], refine: int) -> list[int]:
-    gaps = zip(pairwise(lines), longest, strict=True)
-    return [math.ceil(refine * (stop - start) / cell) for (start, stop), cell in gaps]

@@ -1,11 +1,11 @@
 """The mesh of `uwb-remesh` jumps with the design, where that of `uwb` only stretches."""
 
+import importlib
 import json
 
 import numpy as np
 
 import antray
-from envs.antennas import uwb
 
 
 class Drawing:
@@ -20,12 +20,14 @@ class Drawing:
 
 def mesh_of(study, design):
     drawing = Drawing()
-    uwb.build(drawing, design, study.simulator.settings.options)
+    model = importlib.import_module(study.simulator.files()[0].stem)
+    model.build(drawing, design, study.simulator.settings.options)
     return drawing.asked
 
 
-def test_only_the_remeshing_study_changes_its_cells_and_both_share_the_stored_designs_mesh():
+def test_only_the_remeshing_study_changes_its_cells_and_both_share_one_mesh(monkeypatch):
     smooth, jumping = map(antray.load_study, ("uwb", "uwb-remesh"))
+    monkeypatch.syspath_prepend(smooth.path.parent)
     assert smooth.goals == jumping.goals
     stored = json.loads(jumping.path.with_suffix(".design.json").read_text())
     assert mesh_of(smooth, stored) == mesh_of(jumping, stored)
