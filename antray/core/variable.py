@@ -235,8 +235,10 @@ def is_geometric(rising: Sequence[float]) -> bool:
 def shown(value: Any, unit: str | None = None, digits: int = 6) -> str:
     """Any value of a design as text."""
     text = str(value) if isinstance(value, str | int) else f"{value:.{digits}g}"
-    if isinstance(value, float) and float(text) == value:
-        text = min(text, repr(float(value)), key=len)  # 0.1, not 0.10000000000000001
+    if isinstance(value, float) and digits > 12:  # 1.2, not 1.2000000000000002
+        short = f"{value:.12g}"
+        close = math.isclose(float(short), value, rel_tol=1e-15)
+        text = short if close else min(text, repr(float(value)), key=len)
     return f"{text} {unit}" if unit else text
 
 
