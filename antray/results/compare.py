@@ -12,7 +12,7 @@ from typing import Any
 from antray.core import InputError
 from antray.core.statistics import quantile
 from antray.engine.plan import PathLike, one_or_many
-from antray.results.contest import Course, Winner, lineups
+from antray.results.contest import Rival, Winner, lineups
 from antray.results.findings import best_so_far, method_label
 from antray.results.hypervolume import hypervolume
 from antray.store.changes import problem_changes
@@ -37,7 +37,7 @@ def compare(
     if plot is not None and Path(plot).suffix[1:].lower() not in _FORMATS:
         raise InputError(f"give the plot one of the endings {', '.join(_FORMATS)}.", plot)
     studies: dict[str, StoredSearch] = {}
-    groups: dict[str, dict[str, list[Course]]] = {}
+    groups: dict[str, dict[str, list[Rival]]] = {}
     references: dict[str, list[float] | None] = {}
     found = _search_folders(one_or_many(folders))
     for folder, name in zip(found, _names(found), strict=True):
@@ -49,19 +49,19 @@ def compare(
         if search.problem.seeks_front:  # all of a study's searches count from the same corner
             growth = hypervolume(search, references.get(label))
             references[label], volume = growth["reference"], [0.0, *growth["hypervolume"]][-1]
-        course = Course(search.cost, thinking, steps, volume, Winner.of(search, name))
-        methods.setdefault(method_label(search), []).append(course)
+        rival = Rival(search.cost, thinking, steps, volume, Winner.of(search, name))
+        methods.setdefault(method_label(search), []).append(rival)
     objectives = {name: search.problem.objective for name, search in studies.items()}
     signs = {name: aim.sign if aim else None for name, aim in objectives.items()}
     rows = [
         {
             "study": study,
             "searcher": method,
-            **_statistics(courses, signs[study]),
-            "winners": [winner.facts for winner in _winners(courses)],
+            **_statistics(rivals, signs[study]),
+            "winners": [winner.facts for winner in _winners(rivals)],
         }
         for study, methods in groups.items()
-        for method, courses in methods.items()
+        for method, rivals in methods.items()
     ]
     if plot is not None:
         from antray.results.report.comparison_plots import draw
@@ -71,8 +71,8 @@ def compare(
     return rows
 
 
-def _winners(courses: list[Course]) -> list[Winner]:
-    return sorted(filter(None, (c.winner for c in courses)), key=lambda winner: winner.rank)
+def _winners(rivals: list[Rival]) -> list[Winner]:
+    return sorted(filter(None, (c.winner for c in rivals)), key=lambda winner: winner.rank)
 
 
 def _names(folders: list[Path]) -> list[str]:
@@ -108,19 +108,18 @@ def _study_label(search: StoredSearch, known: dict[str, StoredSearch]) -> str:
     return label
 
 
-def _statistics(courses: list[Course], sign: int | None) -> dict[str, Any]:
-    costs = [course.cost_to_goals for course in courses]
+def _statistics(rivals: list[Rival], sign: int | None) -> dict[str, Any]:
+    costs = [rival.cost_to_goals for rival in rivals]
     figures = {
         "median": quantile(costs, 0.5),
         "least": min(costs),
         "percentile_90": quantile(costs, 0.9),
-        "violation": quantile([course.at(math.inf, None) for course in courses], 0.5),
-        "objective": sign
-        and sign * quantile([course.at(math.inf, sign) for course in courses], 0.5),
-        "think_seconds": quantile([course.think_seconds for course in courses], 0.5),
+        "violation": quantile([rival.at(math.inf, None) for rival in rivals], 0.5),
+        "objective": sign and sign * quantile([rival.at(math.inf, sign) for rival in rivals], 0.5),
+        "think_seconds": quantile([rival.think_seconds for rival in rivals], 0.5),
     }
-    if volumes := [course.volume for course in courses if course.volume is not None]:
+    if volumes := [rival.volume for rival in rivals if rival.volume is not None]:
         figures["hypervolume"] = quantile(volumes, 0.5)
     counts = Counter(map(math.isfinite, costs))
     finite = {k: v if v is not None and math.isfinite(v) else None for k, v in figures.items()}
-    return {"searches": len(courses), "goals_met": counts[True], **finite}
+    return {"searches": len(rivals), "goals_met": counts[True], **finite}

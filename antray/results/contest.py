@@ -58,7 +58,7 @@ class Winner:
 
 
 @dataclass(frozen=True)
-class Course:
+class Rival:
     """All that a comparison needs of one search."""
 
     cost: float

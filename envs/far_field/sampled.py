@@ -20,7 +20,7 @@ _COARSE = 0.02
 _SILENT = 1e-5  # of the peak's amplitude: what solvers write below a ground
 
 
-class _Axis:
+class _Angles:
     """The angles along theta or phi."""
 
     def __init__(self, angles: Array) -> None:
@@ -106,7 +106,7 @@ class SampledPattern(Pattern):
                 theta, field = signed[~below][kept], field[:, ~below][:, kept]
         super().__init__(boresight, bool(grounded))
         phi, field = _with_half_turn(theta, phi, field)
-        self._theta, self._phi = _Axis(theta), _Axis(phi)
+        self._theta, self._phi = _Angles(theta), _Angles(phi)
         self._samples = field[:, self._theta.used][:, :, self._phi.used]
 
     @cached_property

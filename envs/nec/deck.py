@@ -17,7 +17,7 @@ from antray.core import read_text
 from antray.errors import InputError, suggest
 from envs.nec import cards
 from envs.nec.cards import CardError, Line
-from envs.nec.formula import CONSTANTS, NUMBER, Formula, folded, parse_formula
+from envs.nec.formula import CONSTANTS, NUMBER, CardFormula, folded, parse_formula
 
 MAX_BYTES = 2**20
 MAX_CARDS = 20_000
@@ -53,7 +53,7 @@ class CardTemplate:
 
     name: str
     line: int
-    formulas: tuple[Formula, ...]
+    formulas: tuple[CardFormula, ...]
     percent: frozenset[int]
 
     @property
@@ -105,7 +105,7 @@ class Symbols:
         ]
         self._order = self._evaluation_order()
 
-    def compile(self, text: str, line: int, position: int | None = None) -> Formula:
+    def compile(self, text: str, line: int, position: int | None = None) -> CardFormula:
         """The formula ``text``, standing on ``line`` or at ``position`` among the definitions."""
         before = bisect_left(self._lines, line) if position is None else position
 

@@ -7,7 +7,7 @@ import hashlib
 
 from envs.nec.cards import GEOMETRY, PHYSICS
 from envs.nec.deck import Deck
-from envs.nec.formula import Formula, folded
+from envs.nec.formula import CardFormula, folded
 from envs.nec.model import TRAP
 
 
@@ -18,7 +18,7 @@ def deck_essence(deck: Deck, own_frequencies: bool) -> str:
     """
     symbols, meanings = deck.symbols, dict[int, str]()
 
-    def meaning(formula: Formula) -> str:
+    def meaning(formula: CardFormula) -> str:
         if not formula.slots:
             return repr(float(formula(())))
         used = sorted((folded(symbols.definitions[s].name), meanings[s]) for s in formula.slots)

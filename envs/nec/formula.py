@@ -64,7 +64,7 @@ _TWO_ARGUMENTS: dict[str, Callable[..., float]] = {"mod": math.fmod, "min": min,
 
 
 @dataclass(frozen=True)
-class Formula:
+class CardFormula:
     """A number, or arithmetic on the values in some slots of a list."""
 
     text: str
@@ -85,13 +85,13 @@ class Formula:
             return math.nan
 
 
-def parse_formula(text: str, find: Callable[[str], int | float]) -> Formula:
+def parse_formula(text: str, find: Callable[[str], int | float]) -> CardFormula:
     """Compile ``text``. ``find`` gives a lower-case name's slot (int) or constant value (float)."""
     parser = _Parser(text, find)
     compute = parser.sum()
     if parser.tokens:
         raise parser.error(f"has a stray '{parser.tokens[-1]}'. Check its operators and brackets.")
-    return Formula(text, compute, frozenset(parser.slots))
+    return CardFormula(text, compute, frozenset(parser.slots))
 
 
 class _Parser:

@@ -18,7 +18,7 @@ from envs.nec.binding import overwritten
 from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError, integer_fields
 from envs.nec.contacts import find_contacts
 from envs.nec.deck import Deck, blaming
-from envs.nec.formula import CONSTANTS, Formula, folded
+from envs.nec.formula import CONSTANTS, CardFormula, folded
 from envs.nec.geometry import MAX_SEGMENTS
 from envs.nec.model import INSULATION, Antenna, build_model
 from envs.nec.refinement import deck_sweeps, refined
@@ -186,7 +186,7 @@ def _variables(deck: Deck, wavelength: float) -> dict[str, float]:
     return dict(list(chosen.items())[:MAX_VARIABLES])
 
 
-def _formulas(deck: Deck, fields: Fields) -> Iterator[Formula]:
+def _formulas(deck: Deck, fields: Fields) -> Iterator[CardFormula]:
     for template in deck.templates:
         for index in fields.get(template.name, ()):
             yield from template.formulas[index : index + 1]

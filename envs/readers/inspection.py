@@ -18,7 +18,7 @@ from envs.readers.far_field.inspection import inspect_pattern
 from envs.readers.network import matrix_curves
 from envs.readers.results import parse_file
 from envs.readers.table import Table
-from envs.readers.table_curves import Trace, doubts_about, find_sources, source_values
+from envs.readers.table_curves import Columns, doubts_about, find_sources, source_values
 from envs.readers.touchstone import Touchstone
 
 _MAX_WARNINGS = 20
@@ -86,7 +86,7 @@ def _faults(frequency_hz: Array, curves: dict[str, Array]) -> list[str]:
     ]
 
 
-def _source_faults(source: Trace, table: Table, entry: ResultFile) -> list[str]:
+def _source_faults(source: Columns, table: Table, entry: ResultFile) -> list[str]:
     try:
         curves = {source.name: source_values(source, table, entry)} if source.name else {}
     except InputError:  # which is among the doubts

@@ -19,7 +19,7 @@ from envs.readers.table import Column, Table, matching
 
 
 @dataclass(frozen=True)
-class Trace:
+class Columns:
     """The columns of one curve: one, or the parts of a complex one."""
 
     name: str | None  #: None if neither the file nor the entry says
@@ -31,7 +31,7 @@ class Trace:
         return self.columns[0]
 
 
-def find_sources(table: Table, entry: ResultFile) -> list[Trace]:
+def find_sources(table: Table, entry: ResultFile) -> list[Columns]:
     """The curves that ``entry`` picks from the table."""
     columns = [c for c in _variation(table, entry) if c.label.quantity != "reference"]
     if not entry.column:
@@ -45,7 +45,7 @@ def find_sources(table: Table, entry: ResultFile) -> list[Trace]:
             ]
     else:
         firsts, seconds = (_named(wanted, columns, table) for wanted in entry.column)
-        sources = [Trace(a.label.quantity, (a, b)) for a in firsts for b in seconds[:2]]
+        sources = [Columns(a.label.quantity, (a, b)) for a in firsts for b in seconds[:2]]
     if entry.curve is None:
         return sources
     fitting = (
@@ -56,10 +56,10 @@ def find_sources(table: Table, entry: ResultFile) -> list[Trace]:
     return [replace(source, name=_renamed(source.name, entry.curve)) for source in fitting]
 
 
-def doubts_about(sources: list[Trace], table: Table, entry: ResultFile) -> list[str]:
+def doubts_about(sources: list[Columns], table: Table, entry: ResultFile) -> list[str]:
     """What keeps these sources from being read as curves, each with the key that settles it."""
     doubts = []
-    by_name: dict[str | None, list[Trace]] = {}
+    by_name: dict[str | None, list[Columns]] = {}
     for source in sources:
         by_name.setdefault(source.name, []).append(source)
     for name, rivals in by_name.items():
@@ -79,11 +79,11 @@ def doubts_about(sources: list[Trace], table: Table, entry: ResultFile) -> list[
 
 
 def table_responses(
-    sources: list[Trace], table: Table, entry: ResultFile, impedance: Reference
+    sources: list[Columns], table: Table, entry: ResultFile, impedance: Reference
 ) -> list[Response]:
     """A response for each source, S-parameters against ``impedance``. No doubt must be left."""
     responses = []
-    networks: dict[str, dict[str, Trace]] = {}
+    networks: dict[str, dict[str, Columns]] = {}
     for source in sources:
         if damage := next(filter(None, (column.damage for column in source.columns)), None):
             raise SimulationError(damage)
@@ -132,10 +132,10 @@ def _named(wanted: str, columns: list[Column], table: Table) -> list[Column]:
     return found
 
 
-def _paired(columns: list[Column], entry: ResultFile) -> list[Trace]:
+def _paired(columns: list[Column], entry: ResultFile) -> list[Columns]:
     """Join the columns that are parts of one complex curve; all others stand alone."""
     if entry.format in ("ri", "ma") and len(columns) == 2 and not entry.column:
-        return [Trace(columns[0].label.quantity, tuple(columns))]
+        return [Columns(columns[0].label.quantity, tuple(columns))]
     groups: list[list[Column]] = []
     latest: dict[tuple[str | None, str, str], list[Column]] = {}
     for column in columns:
@@ -151,7 +151,7 @@ def _paired(columns: list[Column], entry: ResultFile) -> list[Trace]:
             groups.append(group := [])
             latest[key] = group
         group.append(column)
-    sources = [Trace(_name(group[0]), tuple(group)) for group in groups]
+    sources = [Columns(_name(group[0]), tuple(group)) for group in groups]
     if any(column.label.quantity == "s11" for column in columns) and not entry.column:
         return [source for source in sources if source.first.label.quantity != "return_loss"]
     return sources
@@ -175,12 +175,12 @@ def _renamed(name: str | None, wanted: str) -> str:
     return wanted
 
 
-def _listing(sources: list[Trace]) -> str:
+def _listing(sources: list[Columns]) -> str:
     names = list(dict.fromkeys(f"'{source.first.name}'" for source in sources))
     return ", ".join(names[:4]) + (", ..." if len(names) > 4 else "")
 
 
-def _rivalry(name: str, rivals: list[Trace]) -> str:
+def _rivalry(name: str, rivals: list[Columns]) -> str:
     fixes = []
     places = [(rival.first.block, rival.first.name) for rival in rivals]
     if len({title for _, title in places}) > 1 or len(set(places)) < len(places):
@@ -193,7 +193,7 @@ def _rivalry(name: str, rivals: list[Trace]) -> str:
     return f"{len(rivals)} curves could be '{_curve_of(name)}'. Set {', or '.join(fixes)}."
 
 
-def source_values(source: Trace, table: Table, entry: ResultFile) -> Array:
+def source_values(source: Columns, table: Table, entry: ResultFile) -> Array:
     """A named source in antray's units, against the file's own impedance."""
     name = source.name or ""
     with np.errstate(all="ignore"):
@@ -203,7 +203,7 @@ def source_values(source: Trace, table: Table, entry: ResultFile) -> Array:
 
 
 def _network_responses(
-    sources: dict[str, Trace], kind: str, table: Table, entry: ResultFile, impedance: Reference
+    sources: dict[str, Columns], kind: str, table: Table, entry: ResultFile, impedance: Reference
 ) -> list[Response]:
     values = {name: source_values(source, table, entry) for name, source in sources.items()}
     pairs = [s_ports(name) or (1, 1) for name in sources]
@@ -246,7 +246,7 @@ def _network_responses(
 
 
 def _reference(
-    sources: dict[str, Trace],
+    sources: dict[str, Columns],
     ports: list[int],
     table: Table,
     entry: ResultFile,
@@ -272,7 +272,7 @@ def _reference(
     return np.full(len(ports), USUAL_REFERENCE)
 
 
-def _reference_column(reflection: Trace | None, table: Table) -> Array | None:
+def _reference_column(reflection: Columns | None, table: Table) -> Array | None:
     """CST's ``Ref.Imp.`` beside a reflection."""
     if reflection is None:
         return None

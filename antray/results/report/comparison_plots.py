@@ -14,13 +14,13 @@ from matplotlib.lines import Line2D
 from antray.core import Measure
 from antray.core.goals import Span
 from antray.core.statistics import quantile
-from antray.results.contest import Course, Facts, Winner, table
+from antray.results.contest import Facts, Rival, Winner, table
 from antray.results.report.drawing import INK, SERIES, fit_violations, shortened, style
 from antray.results.report.panel import Panel, Trace, overlaps, stretches
 
 _WIDTH, _PANEL_HEIGHT, _LINE_HEIGHT = 11.0, 3.0, 0.19  # inches
 _MOST_PANELS, _PANELS_ABREAST = 9, 3
-Methods = Mapping[str, Sequence[Course]]
+Methods = Mapping[str, Sequence[Rival]]
 
 
 def draw(
@@ -30,8 +30,8 @@ def draw(
     kind: str,
 ) -> bytes:
     """The content of a file of this ``kind``, such as ``png``."""
-    courses = (course for methods in studies.values() for row in methods.values() for course in row)
-    winners = {course.winner.facts["search"]: course.winner for course in courses if course.winner}
+    rivals = (rival for methods in studies.values() for row in methods.values() for rival in row)
+    winners = {rival.winner.facts["search"]: rival.winner for rival in rivals if rival.winner}
     parts: list[tuple[float, Any, Any]] = []
     for lineup in lineups:
         shown = [winners[facts["search"]] for facts in lineup]
@@ -114,17 +114,17 @@ def _dimensions(place: Any, header: list[str], rows: list[list[str]]) -> None:
 
 def _convergence(place: Any, study: str, methods: Methods, sign: int | None) -> None:
     left, right = place.subplots(1, 2)
-    end = max(course.cost for courses in methods.values() for course in courses)
+    end = max(rival.cost for rivals in methods.values() for rival in rivals)
     axis, seen = np.linspace(0, max(end, 1), 400), []
-    for method, courses in methods.items():
-        values = [[course.at(cost, sign) for course in courses] for cost in axis]
+    for method, rivals in methods.items():
+        values = [[rival.at(cost, sign) for rival in rivals] for cost in axis]
         low, middle, high = (
             (sign or 1) * np.array([quantile(row, share) for row in values])
             for share in (0.25, 0.5, 0.75)
         )
-        left.plot(axis, middle, label=f" {shortened(method, 40)} ({len(courses)})")
+        left.plot(axis, middle, label=f" {shortened(method, 40)} ({len(rivals)})")
         left.fill_between(axis, low, high, alpha=0.15)
-        right.plot(axis, [np.mean([c.cost_to_goals <= cost for c in courses]) for cost in axis])
+        right.plot(axis, [np.mean([c.cost_to_goals <= cost for c in rivals]) for cost in axis])
         seen += [*low, *high]
     if not sign:
         fit_violations(left, [value for value in seen if math.isfinite(value)])
