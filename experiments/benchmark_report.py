@@ -233,7 +233,8 @@ def ablation_table() -> str:
             rows.append(
                 [f"{meaning} ({setting})", *cells, f"{middle:.2f} ({low:.2f} to {high:.2f})"]
             )
-    return table(["variant", *(f"`{study}`" for study in ABLATED), "cost against defaults"], rows)
+    header = ["variant", *(f"`{study}`" for study in ABLATED), "cost against defaults"]
+    return table(header, rows) if rows else "Not measured."
 
 
 def plot_share_finished() -> None:
