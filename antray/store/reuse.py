@@ -55,9 +55,19 @@ class Reusable:
                     "design": proposal.design,
                     "stage": "reused",
                     "fidelity": proposal.fidelity,
+                    "repeats": proposal.repeats and _repeated(search, proposal),
                     "source": self.source.name,
                     "time": time.time(),
                 }
+
+
+def _repeated(search: StoredSearch, repeat: Proposal) -> int | None:
+    """The number, in this search, of the design that an earlier search repeated for noise."""
+    point = search.problem.space.point(repeat.design)
+    near = (
+        e for e in search.scored(repeat.fidelity) if abs(e.evaluation.point - point).max() < 1e-4
+    )
+    return next((entry.ticket.number for entry in near), None)
 
 
 def find_reusable(source: Path, study: Study, header: Record, same_model: bool = False) -> Reusable:
@@ -116,7 +126,12 @@ def _from_search(
         results = [(proposal, outcome) for proposal, outcome in results if outcome().response]
     space, inputs = problem.space, earlier.problem.space.inputs
     return [
-        (Proposal(space.from_inputs(inputs(p.design)) or {}, fidelity=p.fidelity), outcome)
+        (
+            Proposal(
+                space.from_inputs(inputs(p.design)) or {}, fidelity=p.fidelity, repeats=p.repeats
+            ),
+            outcome,
+        )
         for p, outcome in results
         if p.fidelity in edits and not edits[p.fidelity].harmful
     ]
