@@ -20,6 +20,7 @@ from searchers.response.merit import PROBE_PENALTY, Merit
 from searchers.response.settings import ResponseSettings
 from searchers.response.surrogate import Surrogate, key_frequencies, split_response
 
+_PAIR_OUTPUTS = 100_000  # pairs of draws times the outputs of one gradient: bounds a step's time
 _DOUBT = 3.0  # how much wider the draws become when none of them is hopeful
 
 
@@ -83,7 +84,9 @@ class Step:
     def condition(self, pending: Array, rng: np.random.Generator) -> None:
         """Fix the draws, and take the ``pending`` points to turn out as predicted."""
         surrogate = self.surrogate
-        normals = rng.standard_normal(((self._settings.draws + 1) // 2, len(surrogate.points)))
+        affordable = _PAIR_OUTPUTS // (surrogate.outputs * (surrogate.points.shape[1] + 1))
+        pairs = min((self._settings.draws + 1) // 2, max(affordable, 2))
+        normals = rng.standard_normal((pairs, len(surrogate.points)))
         surrogate.condition(pending, np.vstack([normals, -normals]) if len(normals) else None)
         self._known = np.vstack([surrogate.points[0], pending])
 
