@@ -16,7 +16,7 @@ NAME, NAMESPACE = "antray-licences", "antray"
 _CALL_SECONDS = 10.0
 
 
-class _Actor(Keeper):
+class KeeperActor(Keeper):
     """Outlives the search that started it, and exits once no search has needed it for a while."""
 
     def retire(self) -> None:
@@ -76,4 +76,4 @@ def current_holders() -> list[dict[str, Any]]:
 def _find_actor() -> Any:
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
     options = {"name": NAME, "namespace": NAMESPACE, "lifetime": "detached", "get_if_exists": True}
-    return ray.remote(_Actor).options(num_cpus=0, scheduling_strategy=here, **options).remote()
+    return ray.remote(KeeperActor).options(num_cpus=0, scheduling_strategy=here, **options).remote()
