@@ -281,7 +281,7 @@ def publish_all() -> None:
     }
     for name, text in tables.items():
         publish("methods/benchmark.md", name, text)
-    publish("methods/response.md", "ablation", ablation_table())
+    print(ablation_table())
     plot_share_finished()
 
 

@@ -47,9 +47,10 @@ def assurances(result: Mapping[str, Any]) -> list[str]:
     if result.get("converged"):
         lines.append("It meets the goals with one refinement more, too.")
     if found := result.get("yield"):
+        share, span = f"About {found['estimate']:.0%}", f"{found['low']:.0%} to {found['high']:.0%}"
+        share, span = ("Over 99%", "") if found["low"] > 0.995 else (share, f" ({span})")
         lines.append(
-            f"About {found['estimate']:.0%} of built copies will meet the goals "
-            f"({found['low']:.0%} to {found['high']:.0%}); {_asked(result)} was asked for."
+            f"{share} of built copies will meet the goals{span}; {_asked(result)} was asked for."
         )
     return lines
 
