@@ -30,6 +30,7 @@ def call(folder, *words, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_first_study(tmp_path):
     lines = "".join(blocks("guides/first-study.md", "sh")).splitlines()
     printed = [call(tmp_path, "-m", *shlex.split(line)) for line in lines]
@@ -40,6 +41,7 @@ def test_the_first_study(tmp_path):
     assert (tmp_path / "compare.png").exists()
 
 
+@pytest.mark.slow
 def test_the_python_examples(tmp_path):
     examples = [*blocks("reference/commands.md", "python"), *blocks("guides/mlflow.md", "python")]
     start = (
@@ -51,6 +53,7 @@ def test_the_python_examples(tmp_path):
     assert printed.count("{'l1': ") == 2
 
 
+@pytest.mark.slow
 def test_the_plugins(tmp_path):
     (tmp_path / "my_plugin.py").write_text("\n".join(blocks("guides/extending.md", "python")))
     metadata = tmp_path / "my_plugin-1.dist-info"
@@ -70,6 +73,7 @@ def test_the_plugins(tmp_path):
     assert result["design"]["length"] == pytest.approx(0.976, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_cluster_page():
     """As written, with its fixed ports: so in namespaces of its own, with only loopback."""
     apart = [

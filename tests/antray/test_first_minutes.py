@@ -5,6 +5,7 @@ import pytest
 import antray
 
 
+@pytest.mark.slow
 def test_simulate_says_what_a_search_would_cost(project):
     result = antray.simulate(project.write(more="budget: 40").study)
     cost, pace = result["search_cost"], result["seconds"]

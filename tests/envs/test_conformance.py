@@ -10,6 +10,8 @@ from antray import plugins
 from antray.core import Proposal, s_ports
 from envs import openems
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", sorted(plugins.bundled_studies()))
 def test_the_stored_design_meets_its_goals_and_the_middle_of_the_box_does_not(name):
@@ -27,5 +29,6 @@ def test_the_stored_design_meets_its_goals_and_the_middle_of_the_box_does_not(na
     assert result.goals_met
     assert result.rank < unsearched.rank
     assert study.objective or not unsearched.goals_met
-    assert response.curves.keys() <= study.simulator.curve_names()
+    if study.simulator.settings.kind != "python":  # a function's curves are known only by running
+        assert response.curves.keys() <= study.simulator.curve_names()
     assert all(abs(curve).max() <= 1.02 for key, curve in response.curves.items() if s_ports(key))

@@ -16,6 +16,7 @@ F = "\ndef f(design):\n    return {'frequency_hz': [1e9], 'level': K}\n"
 K = "K = 5\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "files"),
     [

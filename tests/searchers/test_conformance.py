@@ -27,6 +27,8 @@ from antray.core import (
 )
 from antray.core.abilities import EVERY_KIND
 
+pytestmark = pytest.mark.slow
+
 FREQUENCY = np.linspace(0.97e9, 1.03e9, 7)
 # Long enough to get past the first sample, and for pca-kriging through all five stages.
 LENGTH = {"pca-kriging": 150, "pso": 60}

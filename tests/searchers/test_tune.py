@@ -10,6 +10,8 @@ from ray.tune.search import Searcher
 import antray
 import searchers
 
+pytestmark = pytest.mark.slow
+
 SCALAR = [name for name in searchers.__all__ if name != "PCAKrigingSearch"]
 SPACE = {
     "x": tune.uniform(-2, 3),
@@ -58,7 +60,8 @@ def test_a_saved_or_pickled_searcher_goes_on_as_it_would_have(name, tmp_path):
 
 def test_a_stage_that_waits_for_trials_of_an_earlier_tuner_runs_them_again(tmp_path):
     searcher = searchers.TRBroydenSearch(SPACE, "loss", "min")
-    lost = list(iter(lambda: searcher.suggest(f"t{len(searcher._live)}"), None))
+    trials = (f"t{number}" for number in range(100))
+    lost = list(iter(lambda: searcher.suggest(next(trials)), None))
     searcher.save(tmp_path / "state")
     restored = searchers.TRBroydenSearch()
     restored.restore(tmp_path / "state")

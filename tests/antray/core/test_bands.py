@@ -44,6 +44,7 @@ def test_a_turning_phase_invents_no_match():
     assert "too coarse" in result.warnings[0]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000))
 def test_an_interpolated_magnitude_lies_between_its_neighbours(seed):
     rng = np.random.default_rng(seed)

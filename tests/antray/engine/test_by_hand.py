@@ -13,6 +13,8 @@ from antray.api import by_hand
 from antray.backends.session import conclude
 from antray.store.export import write_tables
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
     name: desk
     variables: {{a: [0.8, 1.3], b: {{range: [0, 2], unit: mm}}}}
@@ -235,7 +237,6 @@ def test_results_that_come_at_once_are_all_kept(desk):
     assert antray.status(desk.out)["simulations"] == 4
 
 
-@pytest.mark.slow
 def test_the_commands_leave_a_report_and_mlflow_runs(desk, project):
     desk.write(more="budget: 2")
     words = ("ask", "study.yaml", "--out", "out", "--count", 2, "--json")

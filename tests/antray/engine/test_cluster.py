@@ -12,7 +12,10 @@ if sys.platform != "linux":
 
 from experiments.cluster.site import Site, can_unshare
 
-pytestmark = pytest.mark.skipif(not can_unshare(), reason="mount namespaces are not allowed here")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not can_unshare(), reason="mount namespaces are not allowed here"),
+]
 
 
 def test_the_drill():

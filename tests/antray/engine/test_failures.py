@@ -17,6 +17,8 @@ from antray.simulation.solver import Outcome
 from antray.store.export import summary
 from antray.study.denials import Denial, find_denial
 
+pytestmark = pytest.mark.slow
+
 BUSY = "Licensed number of users already reached"
 FIRST = "(a, b) == (1.05, 1)"  # the first design
 ONCE = "not (t := HERE / 'once').exists() and not t.touch()"

@@ -18,6 +18,8 @@ from antray.core.front import joined
 from antray.results.tracking import entries
 from searchers.response import ResponseAlgorithm
 
+pytestmark = pytest.mark.slow
+
 MODEL = """
 import numpy as np
 
@@ -118,7 +120,6 @@ def test_other_searchers_refuse_before_anything_is_written(study, tmp_path, name
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.slow
 def test_a_front_from_the_search_to_an_exported_design(study, tmp_path):
     out, times = tmp_path / "out", np.random.default_rng(0)
     antray.drive(study, out, budget=20)
@@ -178,7 +179,6 @@ def test_a_front_from_the_search_to_an_exported_design(study, tmp_path):
     assert "torch" not in loaded.stdout.split()
 
 
-@pytest.mark.slow
 def test_a_front_grows_from_a_search_with_one_objective(project, study):
     project.study = study
     study.write_text(STUDY.replace("minimize: [a]", ""))
@@ -189,7 +189,6 @@ def test_a_front_grows_from_a_search_with_one_objective(project, study):
     assert {entry in stored.reused for entry in stored.front} == {True, False}
 
 
-@pytest.mark.slow
 def test_with_a_check_every_design_of_the_front_has_held(study, tmp_path):
     checked = antray.load_study(study, {"simulator": SIMULATOR | {"check": SHIFTED | {"cost": 4}}})
     times = np.random.default_rng(0)
@@ -202,7 +201,6 @@ def test_with_a_check_every_design_of_the_front_has_held(study, tmp_path):
     assert any(entry.usage["in_flight"] > 1 for entry in search.front)
 
 
-@pytest.mark.slow
 def test_with_a_tolerance_every_design_of_the_front_has_its_yield(study, tmp_path):
     tolerant = antray.load_study(study, {"tolerance": {"error": 0.02, "yield": "90%"}})
     search = antray.drive(tolerant, tmp_path / "out", budget=40)
@@ -213,7 +211,6 @@ def test_with_a_tolerance_every_design_of_the_front_has_its_yield(study, tmp_pat
         assert (abs(detuning) <= 0.0703).mean() > 0.85
 
 
-@pytest.mark.slow
 def test_a_settled_front_sends_scouts_and_resuming_changes_nothing(study):
     """The better valley is far from the start. Three sizes soon settle the front."""
     far = "gain += 6 * (b - 0.6) ** 2 + max(-60 * (b - 0.1) ** 2, 1 - 60 * (b - 0.85) ** 2)"
@@ -225,7 +222,6 @@ def test_a_settled_front_sends_scouts_and_resuming_changes_nothing(study):
     assert [result.design for result in resumed] == [result.design for result in done]
 
 
-@pytest.mark.slow
 def test_three_objectives_without_goals(study):
     _, front = search_in_process(study, 25, {"goals": None, "minimize": ["a", "b"]})
     values = np.array([result.objectives for result in front])
@@ -233,7 +229,6 @@ def test_three_objectives_without_goals(study):
     assert np.median([result.design["t"] for result in front]) > 0.99
 
 
-@pytest.mark.slow
 def test_a_cheap_fidelity_is_confirmed_and_failures_are_left_alone(study):
     changes = {"simulator": SIMULATOR | {"low_fidelity": SHIFTED | {"cost": 0.3}}}
     done, front = search_in_process(study, 50, changes, "1 / (a < 0.85)")
@@ -242,7 +237,6 @@ def test_a_cheap_fidelity_is_confirmed_and_failures_are_left_alone(study):
     assert sum(result.failed for result in done) < 12
 
 
-@pytest.mark.slow
 def test_steps_choices_and_rules(study):
     variables = {
         "a": {"range": [0.2, 1], "step": 0.1},

@@ -7,8 +7,11 @@ import subprocess
 import sys
 
 import psutil
+import pytest
 
 import antray
+
+pytestmark = pytest.mark.slow
 
 
 def designs(search):

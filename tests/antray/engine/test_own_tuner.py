@@ -9,6 +9,8 @@ from ray import tune
 import antray
 import searchers
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def fit(project, ray_here, tmp_path_factory, monkeypatch):
@@ -72,7 +74,6 @@ def test_a_checkpoint_of_the_first_release_goes_on(project, tmp_path):
     searcher.close()
 
 
-@pytest.mark.slow
 def test_a_front_is_reported_to_tune_and_kept_in_the_folder_and_in_mlflow(project, fit):
     project.write(limit=-5, more="minimize: [a]\nmaximize: [{response: gain}]")
     trials = fit(searchers.ResponseSearch(study=project.study, out=project.out), 10, at_once=2)

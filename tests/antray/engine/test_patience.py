@@ -8,6 +8,8 @@ from antray.results.advice import stall_advice
 from antray.store.export import summary
 from antray.store.reach import reach_sentences
 
+pytestmark = pytest.mark.slow
+
 MODEL = """
     def simulate(design):
         x = design["x"]
@@ -71,7 +73,6 @@ def test_the_best_design_is_checked_before_the_end(search):
     assert (result["stop_reason"], result["checked"], result["checks"]) == ("stalled", True, 1)
 
 
-@pytest.mark.slow
 def test_goals_that_only_the_check_denies_stall_too(search):
     check = ", check: {cost: 2, function: 'model.py:fine'}"
     result = summary(search("patience: 8", "{response: s11, max: -5}", simulator=check, budget=99))

@@ -11,6 +11,8 @@ import pytest
 
 import antray
 
+pytestmark = pytest.mark.slow
+
 
 def result_of(project):
     return json.loads((project.out / "result.json").read_text())

@@ -11,6 +11,8 @@ from antray.engine.worker import Job, Worker
 from antray.places import durable
 from antray.simulation.solver import Outcome
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_stops_at_the_goals_and_a_second_run_simulates_nothing(project):
     first = project.write(limit=-18).search(60)

@@ -12,6 +12,8 @@ from antray.cli.terminal import Terminal
 from antray.engine.dispatch import Dispatcher
 from antray.results.report import live
 
+pytestmark = pytest.mark.slow
+
 
 class Once(antray.Observer):
     """Does something while the search runs, after three results."""
@@ -102,7 +104,6 @@ def test_a_quick_search_starts_no_report_writer(project, monkeypatch):
     assert not started
 
 
-@pytest.mark.slow
 def test_an_open_report_keeps_up(project, monkeypatch, wait_for):
     monkeypatch.setattr(live, "_FIRST_SECONDS", 0)
     monkeypatch.setattr(live, "_REST", 0)

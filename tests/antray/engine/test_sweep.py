@@ -91,6 +91,7 @@ def test_a_sample_fills_the_space_evenly_and_grows_at_its_end():
     assert plan_sweep(SPACE, {}, {"length": 20}, 9, seed=1).designs != designs[:9]
 
 
+@pytest.mark.slow
 def test_a_sample_finds_room_between_tight_rules_and_ends_with_a_small_grid():
     names = [f"x{i}" for i in range(9)]
     rule = Expression(" < ".join(names), names, condition=True)
@@ -113,6 +114,7 @@ def swept(project, vary, count=None, sample=None):
     return search.stored
 
 
+@pytest.mark.slow
 def test_a_sweep_goes_past_its_goals_resumes_grows_and_starts_a_search(project):
     project.write(limit=-3, more="budget: 2")
     swept(project, {"a": "1:1.2:3", "b": "0.5,1"}, count=2)

@@ -8,6 +8,8 @@ from antray.results.report import goal_plots
 from antray.store.export import summary
 from antray.store.stored import open_search
 
+pytestmark = pytest.mark.slow
+
 GOALS = (
     "response: bandwidth, below: -15, around: 2.7 GHz, min: 60 MHz",
     "response: s11, band: [[2 GHz, 2.2 GHz], 3 GHz], min: {2 GHz: -2, 3 GHz: -6}",
@@ -40,7 +42,6 @@ def search(write_study, tmp_path):
     return run
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("searcher", "budget"), [("response", 25), ("tr-broyden", 60), ("sadea", 90)]
 )
@@ -48,14 +49,12 @@ def test_a_searcher_meets_goals_of_every_kind(search, searcher, budget):
     assert search(GOALS, searcher=searcher, budget=budget).goals_met
 
 
-@pytest.mark.slow
 def test_a_bandwidth_of_zero_leads_to_the_widest(search):
     found = search((), "maximize: {response: bandwidth, below: -25, around: 2.9 GHz}", budget=20)
     assert found.simulated[0].evaluation.objective == 0
     assert found.best.evaluation.objective > 0.85 * 2.9e9 * 2 * 10 ** (-25 / 20) / 10
 
 
-@pytest.mark.slow
 def test_a_stored_search_reports_and_draws_each_goal(search, tmp_path):
     live = search(GOALS, budget=3)
     stored = open_search(tmp_path / "out")

@@ -181,6 +181,7 @@ def test_an_outage_is_waited_out():
         assert (answer.lease, answer.fatal, bool(answer.waiting)) == (None, None, True)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.integers(1, 9))
 def test_two_searches_share_evenly_and_never_exceed_the_seats(seed, seats):
     world, rng, held = World(p=[{"seats": seats}]), random.Random(seed), Counter()

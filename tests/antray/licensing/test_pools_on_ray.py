@@ -9,6 +9,8 @@ import antray
 from experiments.cluster.job import licence_server
 from experiments.cluster.site import Site, free_port
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def site():

@@ -31,6 +31,7 @@ def test_real_captures_give_their_known_counts(shared_files, newline):
                 assert feature.reserved.total() == counts["reserved"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["flexnet", "rlm", "lmx"])
 def test_a_live_server_is_asked_in_its_vendors_way(kind):
     port = free_port()
@@ -49,6 +50,7 @@ def test_a_live_server_is_asked_in_its_vendors_way(kind):
     assert find_denial(str(refusal.value), []).kind == "busy"
 
 
+@pytest.mark.slow
 def test_a_tool_that_hangs_is_an_outage_and_a_missing_one_is_not():
     keys = {"kind": "flexnet", "server": "1@127.0.0.1", "feature": "f", "timeout": "0.5 s"}
     hanging = ask_server(

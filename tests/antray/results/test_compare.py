@@ -7,6 +7,8 @@ import pytest
 import antray
 from antray.results.contest import lineups
 
+pytestmark = pytest.mark.slow
+
 
 def test_searches_are_grouped_over_seeds_and_a_miss_counts_as_infinite(project):
     project.write(limit=-18)
@@ -29,7 +31,6 @@ def test_searches_are_grouped_over_seeds_and_a_miss_counts_as_infinite(project):
         antray.compare([project.folder / "all", project.folder / "absent"])
 
 
-@pytest.mark.slow
 def test_winners_of_different_goals_are_overlaid_and_listed(project):
     a = {"range": [0.8, 1.3], "unit": "m"}
     searches = {

@@ -11,6 +11,8 @@ from antray.cli import views
 from antray.cli.terminal import Terminal
 from antray.store.export import summary
 
+pytestmark = pytest.mark.slow
+
 DECK = "SY tip=0.24\nGW 1 {} 0 -tip 0 0 tip 0 0.001\nGE 0\nEX 0 1 50% 0 1 0\nFR 0 1 0 0 300 0\nEN\n"
 DIPOLE = """
 variables: {tip: {range: [0.2, 0.3], start: 0.239}}
@@ -25,7 +27,6 @@ def printed(search):
     return stream.getvalue().strip()
 
 
-@pytest.mark.slow
 def test_a_win_on_coarse_segments_alone_leads_with_that_and_its_advice_works(project, write_study):
     write_study(DIPOLE % ("", -30), a_nec=DECK.format(3))
     search = project.search(30, report=True).stored
@@ -46,7 +47,6 @@ def test_a_win_on_coarse_segments_alone_leads_with_that_and_its_advice_works(pro
     assert "With finer segments" not in str(result["warnings"])
 
 
-@pytest.mark.slow
 def test_a_win_with_room_holds_and_other_solvers_cannot_say(project, write_study):
     assert summary(project.search(1, "function").stored)["holds"] is None
     write_study(DIPOLE % ("", -8), a_nec=DECK.format(9))
@@ -70,7 +70,6 @@ def test_the_printed_design_has_the_verdict(project, margin, most):
         assert f"<strong>{design['b']}</strong>" in (project.out / "report.html").read_text()
 
 
-@pytest.mark.slow
 def test_a_centred_design_is_exported_and_enters_the_report(project, write_study):
     write_study(DIPOLE.replace("0.239", "0.2415") % ("", -17), a_nec=DECK.format(9))
     project.search(1)

@@ -11,6 +11,8 @@ from antray.results.tracking.copier import Copier
 from antray.results.tracking.store import tracking_uri
 from experiments.cluster.site import free_port, listening
 
+pytestmark = pytest.mark.slow
+
 PREDICT = """
 import json, sys, mlflow, pandas
 mlflow.set_tracking_uri(sys.argv[1])

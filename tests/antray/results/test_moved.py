@@ -12,6 +12,8 @@ from antray.results.tracking.copier import Copier
 from antray.results.tracking.store import connect, database_file, sqlite_uri, tracking_uri
 from antray.store.stored import open_search
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["bw 10%ba", "what?", "no #2", "a%20b", "größe [1];x=y&z@é"]
 
 

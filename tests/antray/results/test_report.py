@@ -16,6 +16,8 @@ from antray.core import Response
 from antray.results import findings
 from antray.results.report import goal_plots, search_plots, write_report
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)>$\\\\frac$"
 PROBE = """<script>addEventListener("load", () => { document.body.textContent = JSON.stringify({
   drawn: [...document.images].map(image => image.naturalWidth > 0),
@@ -23,7 +25,6 @@ PROBE = """<script>addEventListener("load", () => { document.body.textContent = 
   fits: document.documentElement.scrollWidth <= innerWidth})})</script>"""
 
 
-@pytest.mark.slow
 def test_the_page_draws_in_a_browser(project):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
@@ -114,7 +115,6 @@ def figure(page, title):
     return base64.b64decode(re.search(f'alt="{title}" src="[^,]*,([^"]*)', page)[1]).decode()
 
 
-@pytest.mark.slow
 def test_a_reviewer_finds_the_date_the_model_the_start_and_the_yield(project):
     a, b = {"range": [0.8, 1.3], "start": 1.25, "unit": "m"}, {"range": [0, 2], "start": 1.5}
     project.write(limit=-15, a=a, b=b, more="tolerance: {error: 0.002}")

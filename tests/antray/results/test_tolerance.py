@@ -8,6 +8,8 @@ import antray
 from antray.api.tolerance import wilson_interval
 from antray.estimation.scatter import Scatter
 
+pytestmark = pytest.mark.slow
+
 
 @given(st.integers(0, 200))
 def test_the_interval_agrees_with_scipy(passed):

@@ -10,6 +10,8 @@ import pytest
 import antray
 from antray.core import Proposal, SimulationError
 
+pytestmark = pytest.mark.slow
+
 GOOD, BAD = {"a": 1.0, "b": 0.5}, {"a": 1.25, "b": 0.5}
 DAEMON = (
     "child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)'], "

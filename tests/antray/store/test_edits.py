@@ -74,6 +74,7 @@ def test_openems_keeps_its_results_under_our_own_advice(change, kept):
     assert (edits.revives, bool(edits.harmful)) == (kept, not kept)
 
 
+@pytest.mark.slow
 def test_a_comment_costs_nothing_also_after_a_release_that_stored_only_digests(project):
     journal = project.search(2).stored.journal.path
     header, rest = journal.read_text().split("\n", 1)
@@ -87,6 +88,7 @@ def test_a_comment_costs_nothing_also_after_a_release_that_stored_only_digests(p
     assert (len(later.reused), summary(later)["same_model"]) == (4, [])
 
 
+@pytest.mark.slow
 def test_the_users_word_is_recorded_and_failures_get_another_try(project):
     first = project.write(fault="assert a < 1.1").search(6, searcher="pso").stored
     assert 0 < first.failed < 6

@@ -10,6 +10,8 @@ import skrf
 import antray
 from antray.store.files import csv_text
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parent / "format-1"
 
 

@@ -57,6 +57,7 @@ def is_whole(stored):
     )
 
 
+@pytest.mark.slow
 @given(st.integers(1, 9).flatmap(lambda n: st.binary(min_size=24 * n, max_size=24 * n)))
 def test_any_bits_come_back(content):
     real, *parts = np.frombuffer(content).reshape(3, -1)

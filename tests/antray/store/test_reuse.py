@@ -6,6 +6,7 @@ import antray
 from antray.store.export import summary
 
 
+@pytest.mark.slow
 def test_new_goals_and_another_searcher_pay_nothing_for_known_designs(project):
     earlier = project.search(14).stored
     paid = project.finished()
@@ -19,6 +20,7 @@ def test_new_goals_and_another_searcher_pay_nothing_for_known_designs(project):
     assert not [design for design in project.finished()[14:] if design in paid]
 
 
+@pytest.mark.slow
 def test_a_reused_design_outside_the_new_ranges_is_never_the_answer(project):
     project.search(14)
     later = project.write(limit=-15, b=(1.5, 2)).search(3, "narrow", sources=(project.out,)).stored
@@ -26,6 +28,7 @@ def test_a_reused_design_outside_the_new_ranges_is_never_the_answer(project):
     assert not later.goals_met
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "problem"),
     [
@@ -41,6 +44,7 @@ def test_results_that_do_not_fit_are_refused(project, change, problem):
     assert not (project.folder / "other" / "journal.jsonl").exists()
 
 
+@pytest.mark.slow
 def test_other_frequencies_of_judgement_are_the_same_model(project):
     project.search(3)
     project.write(simulator=", frequencies: [1 GHz]")
@@ -98,6 +102,7 @@ def test_a_fault_in_a_table_is_named_with_its_line(project, text, problem):
         project.search(sources=write_table(project, text))
 
 
+@pytest.mark.slow
 def test_a_search_that_knew_no_rounding_is_read_as_the_solver_got_it(project):
     script = 'echo "$1" >> "$2"; printf "# GHz S DB R 50\\n1 -3 9\\n" > r.s1p'
     log = project.folder / "solved.txt"

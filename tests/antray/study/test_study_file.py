@@ -149,6 +149,7 @@ def test_an_unknown_bundled_name_gets_the_nearest():
         antray.load_study("dual-band")
 
 
+@pytest.mark.slow
 def test_the_published_schema_is_current_and_accepts_every_study_that_ships():
     schema = antray.schema()
     assert json.loads((ROOT / "docs" / "study.schema.json").read_text()) == schema
@@ -162,6 +163,7 @@ def test_the_published_schema_is_current_and_accepts_every_study_that_ships():
     assert not validator.is_valid(wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["python", "command", "dualband", "dipole.nec"])
 def test_new_writes_a_study_that_simulates_and_overwrites_nothing(tmp_path, monkeypatch, source):
     monkeypatch.chdir(tmp_path)

@@ -123,6 +123,7 @@ def test_a_sample_is_even_in_decades_and_options():
     assert sum(design["board"] == "c" for design in designs) == 20
 
 
+@pytest.mark.slow
 def test_simulate_reads_options_and_units_as_people_type_them(study):
     result = antray.simulate(study, {"Substrate": "RO4003", "length": "3,3 cm", "turns": "5"})
     assert repr(result["design"]) == repr(
@@ -177,6 +178,7 @@ def test_tolerance_leaves_counts_and_choices_alone(study, tmp_path):
         antray.tolerance(tmp_path / "out", {"turns": 1})
 
 
+@pytest.mark.slow
 def test_earlier_designs_are_reused_by_what_the_model_got(project):
     def write(a, b="b: [0, 2]"):
         text = project.write().study.read_text()
@@ -240,6 +242,7 @@ open("out.s1p", "w").write("# GHz S RI R 50\\n1 0.01 0.01\\n")
 """
 
 
+@pytest.mark.slow
 def test_a_command_gets_whole_counts_and_an_options_values(write_study):
     study = write_study(COMMAND, solve_py=SOLVE)
     assert antray.simulate(study, {"turns": 4, "wire": "thick"})["goals_met"]
@@ -257,6 +260,7 @@ goals: [{{response: s11, max: -10}}]
 """
 
 
+@pytest.mark.slow
 def test_a_deck_gets_an_options_numbers_and_refuses_what_it_cannot_take(write_study):
     def study(variable):
         return write_study(NEC.format(variable), dipole_nec=DECK)

@@ -117,6 +117,7 @@ def test_python_needs_no_path(load, work, monkeypatch, program):
     assert study.simulator.simulate(DESIGN, work).curves["s11"][0] == 0.1
 
 
+@pytest.mark.slow
 def test_a_missing_program_loads_but_stops_the_first_simulation(load, work):
     study = load({"run": ["no-such-solver", "{params}"]})
     with antray.Solver(study) as solver, pytest.raises(InputError, match="'no-such-solver' is not"):
@@ -207,6 +208,7 @@ UNRELIABLE_SOLVER = """
 """
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_search_meets_its_goals_although_the_solver_fails_in_places(write_study, tmp_path):
     pids = tmp_path / "pids"

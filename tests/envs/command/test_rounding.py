@@ -34,6 +34,7 @@ def helix(write_study):
     return write
 
 
+@pytest.mark.slow
 def test_a_whole_number_cannot_be_rounded_past_a_rule(helix):
     study = antray.load_study(helix())
     assert [design["turns"] for design in study.space.grid(100)] == [2, 3, 4]

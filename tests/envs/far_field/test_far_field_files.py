@@ -247,6 +247,7 @@ def test_a_pattern_past_the_limit_is_refused_by_its_header(read):
         read({"a.ffd": "0 180 1801\n0 360 3601\n1 0 0 0\n"})
 
 
+@pytest.mark.slow
 def test_real_files_have_their_known_values(shared_files):
     folder = shared_files / "far-field"
     for item in json.loads((folder / "manifest.json").read_text()):

@@ -255,6 +255,7 @@ def tilted(theta, phi, offset):
     return np.array([np.cos(a) * np.cos(b), -np.sin(b)]) * array
 
 
+@pytest.mark.slow
 @given(
     layout=st.sampled_from([(0, 180, 0, 355), (-180, 180, 0, 180), (0, 180, -180, 180),
                             (-180, 175, -90, 90), (0, 360, 0, 180), (-180, 180, -180, 180)]),

@@ -92,6 +92,7 @@ def test_fault_that_a_variable_causes_fails_one_design(simulator, tmp_path, old,
         model.simulate({"x": value}, tmp_path)
 
 
+@pytest.mark.slow
 def test_loading_a_study_loads_no_solver():
     code = "import sys, antray; antray.load_study('basestation'); print('PyNEC' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -14,6 +14,8 @@ import antray
 from antray.core import InputError, Proposal, SimulationError
 from envs.openems import available
 
+pytestmark = pytest.mark.slow
+
 needs_openems = pytest.mark.skipif(
     not available(), reason="openEMS is not installed (apt install openems python3-openems)"
 )

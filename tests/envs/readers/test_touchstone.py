@@ -157,6 +157,7 @@ def test_a_damaged_file_fails_the_design(read, text, said):
         read(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ports", [1, 2, 4])
 def test_a_file_cut_anywhere_gives_true_values_or_none(read, ports):
     real, imaginary = np.random.default_rng(0).uniform(-0.2, 0.2, (2, 3, ports, ports))

@@ -78,6 +78,7 @@ def test_an_unknown_solver_gets_a_suggestion():
     assert set(template_files(" HFSS")) == {"study.yaml", "solve_hfss.py"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["python", "command"])
 def test_the_examples_meet_their_goals_as_they_are(bench, solver):
     study = bench.write(solver)
@@ -160,6 +161,7 @@ def solve_start(bench, solver, says):
         return running.evaluate(study.problem(), Proposal(DESIGN))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "says", "quoted"),
     [
@@ -173,6 +175,7 @@ def test_an_error_fails_a_design_that_has_results(bench, solver, says, quoted):
     assert quoted in solve_start(bench, solver, says).error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "says", "quoted"),
     [
@@ -188,6 +191,7 @@ def test_an_unconverged_result_is_scored_with_a_warning(bench, solver, says, quo
     assert any(quoted in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "says"),
     [

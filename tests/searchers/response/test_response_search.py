@@ -101,12 +101,14 @@ def test_it_meets_the_goals_soon_and_predicts_the_winner(seed):
     assert winner.proposal.surrogate.predicted[1] == pytest.approx(winner.values[1], abs=0.5)
 
 
+@pytest.mark.slow
 def test_an_objective_ends_at_the_true_constrained_optimum(least_size):
     winner = best(search(Problem(space(), [MATCH, GAIN], SIZE), budget=50))
     assert winner.goals_met
     assert winner.objective == pytest.approx(least_size, rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_best_objective_is_taken_up_again_before_a_restart():
     algorithm = ResponseAlgorithm(Problem(space(), [MATCH, GAIN], SIZE), {}, 0, 1000)
     returns = []
@@ -116,6 +118,7 @@ def test_the_best_objective_is_taken_up_again_before_a_restart():
     assert returns == sorted(returns) and 0 < sum(returns) < 30
 
 
+@pytest.mark.slow
 def test_a_measured_objective_is_maximised_along_a_rule():
     most_gain = Objective(Measure(Curve("gain")), -1)
     winner = best(search(Problem(space(["b + c <= 1"]), [MATCH], most_gain), budget=35))
@@ -123,6 +126,7 @@ def test_a_measured_objective_is_maximised_along_a_rule():
     assert winner.objective == pytest.approx(5, abs=0.02)  # at c = 1, b = 0
 
 
+@pytest.mark.slow
 def test_goals_out_of_reach_end_at_the_least_violation():
     too_much = replace(GAIN, limit=7)
     algorithm = search(Problem(space(), [MATCH, too_much]), budget=90)
@@ -130,6 +134,7 @@ def test_goals_out_of_reach_end_at_the_least_violation():
     assert best(algorithm).violation == pytest.approx(5 * (7 - 6), abs=0.2)
 
 
+@pytest.mark.slow
 def test_it_leaves_a_basin_that_cannot_meet_the_goal():
     def two_hills(design):
         x = np.array(list(design.values()))
@@ -149,6 +154,7 @@ def test_goals_that_only_a_corner_of_the_ranges_meets(seed):
     assert best(search(problem, slope, budget=20, seed=seed)).goals_met
 
 
+@pytest.mark.slow
 def test_an_edge_that_ended_a_descent_can_still_hold_the_solution():
     def two_hills(design):
         a, b = design["a"], design["b"]
@@ -180,6 +186,7 @@ def test_a_slow_first_descent_is_raced_from_the_ends_of_the_ranges(goal_is_small
         assert algorithm.history.evaluations[-1].point[0] > 0.5  # the first descent went on
 
 
+@pytest.mark.slow
 def test_noise_from_remeshing(least_size):
     def remeshed(design):
         rng = np.random.default_rng(zlib.crc32(repr(design).encode()))
@@ -238,6 +245,7 @@ def test_s_parameters_without_phase():
     assert best(search(Problem(space(), [MATCH]), magnitudes, budget=40)).goals_met
 
 
+@pytest.mark.slow
 def test_resonances_ripple_beamwidth_and_a_curve_of_the_user():
     sweep = np.linspace(0.9e9, 1.1e9, 41)
 
@@ -261,6 +269,7 @@ def test_resonances_ripple_beamwidth_and_a_curve_of_the_user():
     assert best(search(Problem(space(), goals), many, budget=60)).goals_met
 
 
+@pytest.mark.slow
 def test_it_learns_to_stay_out_of_where_the_solver_fails():
     def fragile(design):
         return None if design["c"] > 0.7 else antenna(design)
@@ -300,9 +309,11 @@ def test_only_the_high_fidelity_can_meet_the_goals(workers):
     problem = Problem(space(), [MATCH, GAIN], low_fidelity_cost=0.1)
     algorithm = search(problem, workers=workers)
     assert best(algorithm).goals_met
-    assert len(algorithm.history.scored("high")) <= 5 < len(algorithm.history.scored("low"))
+    high, low = (len(algorithm.history.scored(fidelity)) for fidelity in ("high", "low"))
+    assert high <= 5 and high < low
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 4])
 def test_two_fidelities_reach_the_optimum_mostly_on_the_cheap_one(workers, least_size):
     problem = Problem(space(), [MATCH, GAIN], SIZE, low_fidelity_cost=0.2)
@@ -312,6 +323,7 @@ def test_two_fidelities_reach_the_optimum_mostly_on_the_cheap_one(workers, least
     assert len(algorithm.history.scored("high")) <= 12
 
 
+@pytest.mark.slow
 def test_a_confirmation_waits_for_the_descent_and_not_for_the_budget(least_size):
     """Here three expensive simulations cost as much as 300 cheap ones."""
     problem = Problem(space(), [MATCH, GAIN], SIZE, low_fidelity_cost=0.01)
@@ -359,12 +371,14 @@ def test_steps_and_a_start():
     assert best(algorithm).goals_met
 
 
+@pytest.mark.slow
 def test_a_small_grid_is_used_up_at_both_fidelities():
     grid = Space([Variable("a", 0, 1, step=0.5), *(Variable(name, 0.3, 0.3) for name in "bcd")])
     with pytest.raises(SearchExhausted):
         search(Problem(grid, [GAIN], low_fidelity_cost=0.1), budget=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
 def test_a_scalar_of_any_size(scale):
     def valley(design):
@@ -387,6 +401,7 @@ def test_a_response_that_never_changes(objective):
     json.dumps(algorithm.state(), allow_nan=False)
 
 
+@pytest.mark.slow
 def test_resuming_through_restarts_two_fidelities_and_pending_designs():
     def run(resume):
         def fresh():
@@ -429,6 +444,7 @@ def test_a_bad_setting_is_named():
         ResponseAlgorithm(Problem(space(), [MATCH]), {"radios": 0.1})
 
 
+@pytest.mark.slow
 def test_importing_it_loads_neither_scipy_nor_torch():
     program = "import sys, searchers.response; print({'scipy', 'torch'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"

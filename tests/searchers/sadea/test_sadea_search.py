@@ -72,6 +72,7 @@ def test_wrong_settings_are_named(settings, message):
         SBSADEA(problem(), settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "settings", "model", "outputs"),
     [(SBSADEA, {}, "bnn", 3), (SBSADEA, {"prescreening": "lcb"}, "bnn", 3),
@@ -110,6 +111,7 @@ def test_designs_from_elsewhere_replace_the_sample_but_breed_only_if_allowed():
     assert algorithm._database.points[algorithm._database.best(100)].max() <= 1
 
 
+@pytest.mark.slow
 def test_sharing_trains_fewer_gps_and_says_how_many():
     def totals(kind):
         records = [p.surrogate for p in run(kind(problem()), 40) if p.stage == "evolution"]
@@ -119,6 +121,7 @@ def test_sharing_trains_fewer_gps_and_says_how_many():
     assert totals(SADEA) >= 12 * 2 > 3 * totals(TRSADEA)
 
 
+@pytest.mark.slow
 def test_a_local_step_is_predicted_better_and_is_followed_by_a_child():
     algorithm, local_steps, previous = TRSADEA(problem()), 0, None
     for _ in range(40):
@@ -147,6 +150,7 @@ def test_children_keep_away_from_designs_without_a_score(unscored):
             algorithm.tell(algorithm.problem.failure(proposal, "no mesh"))
 
 
+@pytest.mark.slow
 def test_a_converged_search_restarts_and_resumes_across_the_restart():
     settings = {"sharing": "all"}
     algorithm = SADEA(problem(1, limit=-1), settings)
@@ -189,6 +193,7 @@ def test_threads_and_global_generators_are_neither_used_nor_changed(kind):
     assert searches[0] == searches[1]
 
 
+@pytest.mark.slow
 def test_checking_a_study_loads_no_heavy_library():
     program = (
         "import sys; from antray.core import *; from searchers.sadea import TRSADEA; "

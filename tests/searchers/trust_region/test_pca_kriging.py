@@ -29,6 +29,7 @@ def record(algorithm, kind):
     return next(record for record in records if record and record.kind == kind)
 
 
+@pytest.mark.slow
 def test_five_stages_at_two_fidelities_end_on_the_optimum(box):
     case = box(low_cost=0.1)
     algorithm = case.start(PCAKriging, budget=300)
@@ -59,6 +60,7 @@ def test_a_large_budget_gives_the_papers_sizes_and_any_budget_leaves_room_for_st
             assert left >= 2 * (dimension + 1) and plan.samples >= 4 and plan.starts >= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [4, 20, 48, 60])
 def test_a_larger_budget_keeps_the_stages_and_carries_on(box, stop):
     case = box()
@@ -79,6 +81,7 @@ def test_size_limits_confine_stage_1(box):
     assert all(7 <= e.objective <= 9 + 1e-9 for e in algorithm.history.evaluations)
 
 
+@pytest.mark.slow
 def test_with_no_design_near_the_goals_the_nearest_span_the_domain(box):
     case = box(goals=[Goal("volume", VOLUME, 1000, -1)])
     algorithm = case.start(PCAKriging, budget=250)
@@ -126,6 +129,7 @@ def test_a_run_ends_once_its_region_is_under_the_tolerance(bench, ends_when_smal
     assert region.simulations == 9 + steps
 
 
+@pytest.mark.slow
 def test_a_high_fidelity_that_fails_throughout_stage_4_leaves_stage_5_a_start(box):
     case = box(low_cost=0.1)
     algorithm = case.start(PCAKriging, budget=200)

@@ -10,6 +10,7 @@ def test_a_generation_runs_in_parallel_and_then_waits(box):
     assert len(list(iter(algorithm.ask, None))) == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", [[], ["a >= 2 * b"]])
 def test_it_nears_a_constrained_optimum(box, rules):
     algorithm = box(rules=rules).search(PSO, budget=500)

@@ -141,6 +141,7 @@ def test_a_coarse_step_does_not_keep_the_other_variables_from_converging(bowl):
     )
 
 
+@pytest.mark.slow
 def test_a_resume_replays_the_current_run_only(bowl, monkeypatch):
     case = bowl()
     algorithm = case.search(TRBroyden, budget=150)
@@ -163,6 +164,7 @@ def test_a_budget_without_room_for_a_step_is_refused(bowl):
         bowl().start(TRBroyden, budget=4)
 
 
+@pytest.mark.slow
 def test_it_meets_yagi6_on_the_real_solver_and_predicts_the_winner(tmp_path):
     study = antray.load_study("yagi6")
     algorithm = TRBroyden(problem := study.problem(), seed=1)
