@@ -2,11 +2,12 @@
 PYTHON ?= $(shell for name in python3.11 python3; do $$name -c '' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-TESTS = $(sort $(shell find tests -name 'test_*.py'))
+CLUSTER := tests/antray/engine/test_cluster.py
+TESTS = $(filter-out $(CLUSTER),$(sort $(shell find tests -name 'test_*.py')))
 # These start first, so that neither of the two test processes is left to finish alone.
-SLOWEST := tests/antray/engine/test_cluster.py tests/test_docs.py tests/antray/engine/test_run.py
+SLOWEST := tests/test_docs.py tests/antray/engine/test_run.py
 
-.PHONY: demo quick test test-windows lint install pins
+.PHONY: demo quick test test-cluster test-windows lint install pins
 
 demo: $(INSTALLED)
 	$(BIN)/antray run demo --out demo/yagi
@@ -19,6 +20,10 @@ test: lint
 # Lint, and the tests that need no Ray and take under a second each.
 quick: lint
 	@$(BIN)/pytest -q -n 2 -m 'not slow'
+
+# The drill, and searches over several nodes; not part of CI, for their time.
+test-cluster: $(INSTALLED)
+	@$(BIN)/pytest -q $(CLUSTER)
 
 # Windows' Python under wine; not part of CI. docs/guides/windows.md says what it needs.
 test-windows: $(INSTALLED)

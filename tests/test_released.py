@@ -44,6 +44,8 @@ def parameters(function):
     for each in inspect.signature(function).parameters.values():
         stars = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "")
         default = "" if each.default is each.empty else f"={each.default!r}"
+        if getattr(each.default, "__name__", "").endswith("print"):
+            default = "=<built-in function print>"  # Ray Tune puts its own in that one's place
         text = stars + each.name + re.sub(r" at 0x\w+", "", default)
         (named if each.kind == each.KEYWORD_ONLY or stars else positional).append(text)
     return positional, named

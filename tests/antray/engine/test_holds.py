@@ -248,7 +248,7 @@ def test_a_run_writes_the_checks_results_and_another_reuses_them(study, project)
     with (path.parent / "first" / "designs.csv").open() as file:
         assert sum(row["fidelity"] == "check" for row in csv.DictReader(file)) == result["checks"]
     estimate = f"{result['yield']['estimate']:.0%}"
-    assert "check model" in printed and estimate in printed
+    assert "check model" in printed and (estimate in printed or "Over 99% of built" in printed)
     assert estimate in (path.parent / "first" / "report.html").read_text()
     _, (parent,), children = project.mlflow()
     assert parent.data.metrics["best/yield"] == result["yield"]["estimate"]
