@@ -48,7 +48,7 @@ def replays() -> Iterator[tuple[str, Run, float]]:
     searchers = plugins.entry_points("searchers")
     for path in sorted(RESULTS.glob("*/*.jsonl")):
         label = path.parent.name
-        if path.stem not in plugins.bundled_studies():
+        if label == "holds" or path.stem not in plugins.bundled_studies():  # it keeps no traces
             continue
         problem = _study(path.stem).problem()
         name = next((name for name in searchers if label.startswith(name)), None)
