@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from os import PathLike, fspath
 
 Key = tuple[str | int, ...]
@@ -55,6 +56,15 @@ class SimulationError(AntrayError):
 
 class SolverGone(SimulationError):
     """A solver that stays open had ended between two designs, which is the fault of neither."""
+
+
+@contextlib.contextmanager
+def under_key(*key: str | int) -> Iterator[None]:
+    """Put an ``InputError`` from the block under the setting ``key``, unless it names a file."""
+    try:
+        yield
+    except InputError as error:
+        raise error if error.file else InputError(error.message, key=key + error.key) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -26,7 +26,6 @@ from experiments import harness
 
 PORTS, POINTS = 16, 10_000
 READS, DESIGNS = 5, 60
-MAX_RATIO, MAX_ADDED_MS = 1.5, 50
 
 STUDY = """
 variables: {length: [1, 2], width: [1, 2]}

@@ -12,7 +12,7 @@ from antray.errors import InputError
 from antray.places import existing
 from antray.store.added import add_design, added_designs
 from antray.store.export import summary
-from antray.store.stored import SWEEP, StoredSearch, open_search
+from antray.store.stored import StoredSearch, open_search
 
 _SHOWN = ("design", "stage", "fidelity")
 
@@ -46,7 +46,7 @@ def add(folder: PathLike, values: Mapping[str, float | str]) -> dict[str, Any]:
     """
     search = open_search(existing(folder))
     space = search.problem.space
-    if search.header["searcher"] == SWEEP:
+    if search.is_sweep:
         problem = "a sweep takes no other designs. Search from it with `antray run --from`."
         raise InputError(problem, search.folder)
     if not values:
@@ -58,8 +58,7 @@ def add(folder: PathLike, values: Mapping[str, float | str]) -> dict[str, Any]:
         raise InputError(f"{fault}. Change the values with --set.", search.folder)
     key, waiting = space.key(design), added_designs(search.folder).values()
     search.refresh()  # after the queue, so that a design on its way to the journal is seen
-    tickets = [*(entry.ticket for entry in search.entries), *search.pending.values()]
-    own = (ticket for ticket in tickets if ticket.proposal.fidelity == "high")
+    own = (ticket for ticket in search.tickets if ticket.proposal.fidelity == "high")
     number = next((t.number for t in own if space.key(t.proposal.design) == key), None)
     if number is None and design not in waiting:
         add_design(search.folder, design)

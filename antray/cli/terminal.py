@@ -24,7 +24,7 @@ class Terminal:
         as_json: bool = False,
         screen: os.terminal_size | None = None,
     ) -> None:
-        self._out, self.as_json = out, as_json
+        self._out = out
         self.screen = screen  #: its size, if ``stream`` is one
         self.stream = err if as_json else out
 

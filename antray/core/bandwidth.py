@@ -8,7 +8,7 @@ import numpy as np
 
 from antray.core.response import gaps
 from antray.core.types import Array
-from antray.core.units import format_band, format_value
+from antray.core.units import format_frequency, format_value
 
 #: The share of the frequency that a decibel of missing depth counts as.
 _SLOPE = 0.01
@@ -25,7 +25,7 @@ class Bandwidth:
 
     def detail(self, unit: str) -> str:
         """``below -10 dB around 2.45 GHz``."""
-        where = f" around {format_band(self.around, self.around)}" if self.around else ""
+        where = f" around {format_frequency(self.around)}" if self.around else ""
         return f"{'below' if self.side > 0 else 'above'} {format_value(self.level, unit)}{where}"
 
     def __call__(self, frequency_hz: Array, trace: Array) -> Array:

@@ -27,6 +27,12 @@ from antray.core.units import format_band, format_value
 Span = tuple[float, float]
 
 
+def is_dip(trace: Array) -> Array:
+    """``(..., K - 2)``: whether each sample but the first and the last is a local minimum."""
+    middle = trace[..., 1:-1]
+    return np.asarray((middle < trace[..., :-2]) & (middle <= trace[..., 2:]))
+
+
 @dataclass(frozen=True)
 class Measure:
     """A curve in a band, or one number made from it: its ripple, resonances or bandwidth."""
@@ -78,6 +84,16 @@ class Measure:
         """The unit of ``samples``; empty for ratios, counts and the user's own curves."""
         unit = self.quantity.unit
         return "dB" if self.summary and unit == "dBi" else unit
+
+    @property
+    def in_decibels(self) -> bool:
+        """Whether its ``samples`` are levels in dB or dBi."""
+        return self.unit.startswith("dB")
+
+    @property
+    def is_count(self) -> bool:
+        """Whether its value moves in whole steps, and so has neither a slope nor a margin."""
+        return self.summary == "resonances"
 
     @property
     def parts(self) -> tuple[Measure, ...]:
@@ -167,8 +183,7 @@ class Measure:
         if self.summary == "ripple":
             return np.asarray(np.ptp(trace, axis=-1, keepdims=True))
         if self.summary == "resonances":
-            middle = trace[..., 1:-1]
-            dips = (middle < trace[..., :-2]) & (middle <= trace[..., 2:]) & (middle < self.depth)
+            dips = is_dip(trace) & (trace[..., 1:-1] < self.depth)
             return np.asarray(dips.sum(axis=-1, keepdims=True), dtype=float)
         return trace
 

@@ -12,7 +12,7 @@ from antray.core.multiport import ActiveMatch, Correlation, InputImpedance, Mixe
 from antray.core.phases import GroupDelay, Phase
 from antray.core.response import is_s_parameter, mixed_term
 from antray.core.types import Array
-from antray.core.units import DELAYS, HERTZ
+from antray.core.units import DEGREES, DELAYS, HERTZ
 
 # The reflection at which VSWR and mismatch stop growing: a measured |S11| can exceed 1.
 _TOTAL_REFLECTION = 1 - 1e-9
@@ -80,7 +80,7 @@ class Quantity:
 
 _DB = {"dB": Unit()}
 _GAIN = {"dBi": Unit(), "dBic": Unit(), "dBd": Unit(offset=2.15)} | _DB
-_ANGLE = dict.fromkeys(("deg", "degrees", "°"), Unit())
+_ANGLE = dict.fromkeys(DEGREES, Unit())
 _PERCENT = {"%": Unit(0.01)}
 _OHMS = dict.fromkeys(("ohm", "ohms", "Ω"), Unit()) | {"kohm": Unit(1e3)}
 _SECONDS = {name: Unit(size) for name, size in (DELAYS | {"µs": 1e-6}).items()}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from antray.core.response import Response, merge_frequencies
-from antray.core.simulator import MAX_FREQUENCIES, SimulatorSettings, Sweep
+from antray.core.simulator import MAX_FREQUENCIES, SimulatorSettings, Sweep, swept
 
 STEPS = 4  #: frequency steps for each of the study's
 _MOST_SWEEPS = 1000
@@ -22,7 +22,7 @@ def finer_sweeps(
 
     The steps between separate sweeps are divided only where a goal's band spans them.
     """
-    grid = merge_frequencies(np.linspace(*sweep.band, sweep.points) for sweep in sweeps)
+    grid = swept(sweeps)
     given = [(*sweep.band, sweep.points - 1) for sweep in sweeps]
     between = set()
     for band in bands:

@@ -8,7 +8,13 @@ from typing import Annotated, Any, Self
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from antray.core.units import BYTES, HERTZ, OHMS, SECONDS, format_band, parse_quantity
+from antray.core.units import (
+    BYTES,
+    HERTZ,
+    SECONDS,
+    format_frequency,
+    parse_quantity,
+)
 from antray.errors import InputError, Key, suggest
 
 COMMA_HINT = "If a comma is a decimal mark here, write a point instead."
@@ -44,7 +50,7 @@ def parse_band(value: object) -> tuple[float, float]:
         raise ValueError("a frequency cannot be negative. Remove the sign.")
     if 0 < low < 1e3 and high >= 1e6:
         raise ValueError(
-            f"the band starts at {format_band(low, low)}. Give each end its unit. {COMMA_HINT}"
+            f"the band starts at {format_frequency(low)}. Give each end its unit. {COMMA_HINT}"
         )
     return low, high
 
@@ -52,7 +58,6 @@ def parse_band(value: object) -> tuple[float, float]:
 Number = Annotated[float, quantity()]
 Frequency = Annotated[float, Field(gt=0), quantity(HERTZ)]
 Duration = Annotated[float, Field(gt=0), quantity(SECONDS)]
-Impedance = Annotated[float, Field(gt=0), quantity(OHMS)]
 Memory = Annotated[float, Field(gt=0), quantity(BYTES)]
 Band = Annotated[
     tuple[float, float],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -68,6 +68,11 @@ class Sweep(Settings):
         return self
 
 
+def swept(sweeps: Iterable[Sweep]) -> Array:
+    """The frequencies of some sweeps, as one rising array."""
+    return merge_frequencies(np.linspace(*sweep.band, sweep.points) for sweep in sweeps)
+
+
 class Resources(Settings):
     """What one simulation takes from a Ray node."""
 
@@ -76,6 +81,11 @@ class Resources(Settings):
     memory: Memory | None = None
     custom: dict[str, Annotated[Number, Field(gt=0)]] = {}
     """Named resources of the nodes that have the solver, such as {hfss: 1}."""
+
+    @property
+    def cores(self) -> int:
+        """``cpu`` as a number of threads."""
+        return max(1, int(self.cpu))
 
 
 class SimulatorSettings(Settings):
@@ -120,9 +130,7 @@ class SimulatorSettings(Settings):
     @property
     def frequency_hz(self) -> Array | None:
         """``frequencies`` as one rising array."""
-        if self.frequencies is None:
-            return None
-        return merge_frequencies(np.linspace(*s.band, s.points) for s in self.frequencies)
+        return None if self.frequencies is None else swept(self.frequencies)
 
 
 @dataclass(frozen=True)

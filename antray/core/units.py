@@ -16,6 +16,7 @@ SECONDS = {
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
 DELAYS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+DEGREES = dict.fromkeys(("deg", "degrees", "°"), 1)
 OHMS = {"ohm": 1, "ohms": 1, "Ω": 1}
 BYTES = {
     "B": 1,
@@ -27,7 +28,7 @@ BYTES = {
 DIMENSIONS: tuple[Mapping[str, float], ...] = (
     {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "nm": 1e-9}
     | {"mil": 254e-7, "mils": 254e-7, "in": 0.0254, "inch": 0.0254, "ft": 0.3048},
-    {"rad": 1} | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180),
+    {"rad": 1} | dict.fromkeys(DEGREES, math.pi / 180),
     {"F": 1, "uF": 1e-6, "µF": 1e-6, "nF": 1e-9, "pF": 1e-12, "fF": 1e-15},
     {"H": 1, "mH": 1e-3, "uH": 1e-6, "µH": 1e-6, "nH": 1e-9, "pH": 1e-12},
     {"ohm": 1, "ohms": 1, "Ω": 1, "kohm": 1e3, "kΩ": 1e3},
@@ -88,11 +89,16 @@ def frequency_unit(hertz: float) -> tuple[str, int]:
     return next(((n, size) for n, size in reversed(HERTZ.items()) if hertz >= size), ("Hz", 1))
 
 
+def format_frequency(hertz: float) -> str:
+    """``146 MHz``."""
+    return format_value(hertz, "Hz", ".7g")
+
+
 def format_band(low: float, high: float) -> str:
     """``144-148 MHz``, or ``146 MHz`` for a single frequency."""
-    name, size = frequency_unit(high)
     if low == high:
-        return f"{low / size:.7g} {name}"
+        return format_frequency(low)
+    name, size = frequency_unit(high)
     return f"{low / size:.7g}-{high / size:.7g} {name}"
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from antray.core import Array, Evaluation, Expression, Goal, Problem, Space
 from antray.engine.outlook import Outlook
-from antray.estimation.margins import Margins, allowance, is_count, relative
+from antray.estimation.margins import Margins, allowance, relative
 from antray.store.journal import Record
 from antray.store.stored import Entry, StoredSearch
 
@@ -89,7 +89,7 @@ def aim_record(
         by = allowance(goal, reach * np.hypot(room, doubts[index])) + hidden[index]
         by += 0 if noise is None else _NOISE_DEVIATIONS * noise[index]
         hertz = built.hertz[index][: len(by)] if built else np.zeros(1)
-        goals.append({"hz": hertz.tolist(), "by": (by * (not is_count(goal))).tolist()})
+        goals.append({"hz": hertz.tolist(), "by": (by * (not goal.measure.is_count)).tolist()})
     for aimed, weight in zip(goals, _weights(problem, built), strict=True):
         aimed["weight"] = weight
     counts = {"results": len(stored.entries), "simulations": len(stored.simulated)}
@@ -117,7 +117,7 @@ def _weights(problem: Problem, built: Margins | None) -> list[float]:
         return [goal.weight for goal in problem.goals]
     sizes = [allowance(g, room).max() for g, room in zip(problem.goals, built.goals, strict=True)]
     weighed = problem.weights * sizes
-    moving = (weighed > 0) & ~np.array([is_count(goal) for goal in problem.goals])
+    moving = (weighed > 0) & ~np.array([goal.measure.is_count for goal in problem.goals])
     factors = np.ones(len(weighed))
     if moving.any():
         factors[moving] = np.exp(np.log(weighed[moving]).mean()) / weighed[moving]

@@ -17,7 +17,6 @@ from antray.engine.worker import Reply, Task
 from antray.errors import AntrayError
 from antray.licensing.ledger import Lease, Needs
 from antray.licensing.seats import SeatKeeper, Seats
-from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
 from antray.store.stored import Ticket
 from antray.study.denials import Denial
@@ -131,7 +130,7 @@ class Dispatcher:
         licence = str(progress.lease and progress.lease.environment)
         attempt = Attempt(number, licence, reply.node, progress.launched, time.monotonic())
         self._land(number, reply.denial)
-        if reply.outcome and reply.outcome.kind not in (None, *CHARGED):
+        if reply.outcome and reply.outcome.is_setback:
             self._set_back(attempt, reply.outcome, reply)
         elif reply.changed:
             search.fail(model_changed(reply.changed))

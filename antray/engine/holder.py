@@ -248,8 +248,7 @@ class Holder:
         if len(out) >= max(1, estimator.dimension // 2):
             return None
         key = stored.problem.space.key
-        tickets = [*(e.ticket for e in stored.entries), *stored.pending.values()]
-        tried = {key(t.proposal.design) for t in tickets if t.proposal.fidelity == "high"}
+        tried = {key(t.proposal.design) for t in stored.tickets if t.proposal.fidelity == "high"}
         design = estimator.telling_copy([p.design for p in out], lambda d: key(d) not in tried)
         return None if design is None else Proposal(design, COPY)
 

@@ -48,7 +48,6 @@ class Search:
         self.error: AntrayError | None = None
         self._halted: str | None = None
         self._alarm: AntrayError | None = None
-        self._winding_up: str | None = None
         self._thought = 0.0  # seconds of the holder's, since the last proposal
         self._lock = lock_folder(plan)
         try:
@@ -157,10 +156,6 @@ class Search:
         if self.error is None:
             self.error, self._halted = error, reason
 
-    def wind_up(self, reason: str) -> None:
-        """Ask the searcher for no more, and stop for this reason once the best design is judged."""
-        self._winding_up = self._winding_up or reason
-
     def halt(self, reason: str) -> None:
         """Stop for this reason, unless the search has one of its own."""
         if reason == "interrupted":
@@ -242,7 +237,7 @@ class Search:
     def _ending(self, waiting: Design | None) -> str | None:
         """Why the searcher is asked for no more. A ``waiting`` design of the user's may help."""
         gives_up = self.study.patience and self.stored.stalled_since is not None and not waiting
-        return self._winding_up or (STALLED if gives_up else None)
+        return STALLED if gives_up else None
 
     def _added(self) -> Design | None:
         """The user's next design. Those that are journalled, or not this study's, are dropped."""

@@ -93,7 +93,9 @@ class Shortlist:
             return True
 
         own = np.array(stored.problem.signed(self._outlook(entry).objectives))
-        winners = np.array([stored.signed(winner) for winner in stored.front or [stored.best]])
+        winners = np.array(
+            [self._standing.signed(winner) for winner in stored.front or [stored.best]]
+        )
         least = _WORTH_A_LOOK * np.minimum(np.abs(winners), self._spread)
         return bool(np.all(np.any(own < winners - least, axis=1)))
 

@@ -8,6 +8,7 @@ import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from pathlib import Path, PurePath
 from typing import Any, cast
 
@@ -16,7 +17,7 @@ from antray.engine.occupant import Occupant
 from antray.errors import NodeError
 from antray.licensing.seats import SeatKeeper
 from antray.places import is_foreign, portable
-from antray.simulation.failures import CHARGED, DISK_ERRORS, classify, disk_is_full
+from antray.simulation.failures import DISK_ERRORS, classify, disk_is_full
 from antray.simulation.solver import Outcome, Solver
 from antray.store.inbox import Inbox
 from antray.study import Study
@@ -110,7 +111,7 @@ class Worker:
         """Move a result into the inbox if that can be done. The machine's failures are none."""
         inbox, outcome = self.job.inbox, reply.outcome
         with contextlib.suppress(OSError):
-            if inbox and outcome and not _is_setback(outcome):
+            if inbox and outcome and not outcome.is_setback:
                 if self._shares_folder:
                     inbox.put(number, outcome)
                 if self._shares_folder or self._send(inbox, number, outcome):
@@ -135,7 +136,12 @@ class Worker:
         try:
             with self._occupant.serving(task.proposal.fidelity, environment, task.lease):
                 outcome = self._solver.run(
-                    task.proposal, task.label, environment, check, _is_setback, task.denials
+                    task.proposal,
+                    task.label,
+                    environment,
+                    check,
+                    attrgetter("is_setback"),
+                    task.denials,
                 )
         except InputError as error:
             lacking = isinstance(error, NodeError) or classify(error.message, "")[0] == "node"
@@ -158,7 +164,3 @@ def _moved(recipes: Mapping[Fidelity, Recipe], folder: PurePath) -> dict[Fidelit
         fidelity: replace(recipe, setup=replace(recipe.setup, folder=cast(Path, folder)))
         for fidelity, recipe in recipes.items()
     }
-
-
-def _is_setback(outcome: Outcome) -> bool:
-    return outcome.kind not in (None, *CHARGED)

@@ -28,17 +28,12 @@ class Margins:
 
 def relative(goal: Goal, excess: Array) -> Array:
     """For a level in dB, the share by which its amplitude passes the limit's; else ``excess``."""
-    return 10 ** (np.minimum(excess, 100) / 20) - 1 if _is_level(goal) else excess
+    return 10 ** (np.minimum(excess, 100) / 20) - 1 if goal.measure.in_decibels else excess
 
 
 def allowance(goal: Goal, room: Array) -> Array:
     """By how much to tighten a limit, in its own unit, to leave this ``relative`` room."""
-    return -20 * np.log10(1 - np.minimum(room, _MOST_ROOM)) if _is_level(goal) else room
-
-
-def is_count(goal: Goal) -> bool:
-    """Whether the goal's value moves in whole steps, so that no margin can be asked of it."""
-    return goal.measure.summary == "resonances"
+    return -20 * np.log10(1 - np.minimum(room, _MOST_ROOM)) if goal.measure.in_decibels else room
 
 
 def room_for(wanted: float, nominal: Sequence[Array], drawn: Sequence[Array]) -> list[Array]:
@@ -59,7 +54,3 @@ def room_for(wanted: float, nominal: Sequence[Array], drawn: Sequence[Array]) ->
         reached = np.mean(np.all(moves <= placed, axis=1)) >= wanted
         short, enough = (short, middle) if reached else (middle, enough)
     return np.split(enough * deviation, np.cumsum([len(part) for part in nominal])[:-1])
-
-
-def _is_level(goal: Goal) -> bool:
-    return goal.measure.unit.startswith("dB")

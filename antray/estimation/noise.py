@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from antray.core import Array, Evaluation, Problem, Response
-from antray.estimation.margins import is_count
 from antray.estimation.neighbourhood import fit_kernels, training_set
 
 DEVIATIONS = 2.0  #: the margin that a win needs
@@ -23,7 +22,7 @@ _UNSHRUNK = 0.7
 
 def scales(problem: Problem, values: Array) -> Array:
     """``(G,)``: the change in each goal's value that would about double it."""
-    in_db = [goal.measure.unit.startswith("dB") for goal in problem.goals]
+    in_db = [goal.measure.in_decibels for goal in problem.goals]
     size = np.maximum([goal.size or 1e-300 for goal in problem.goals], np.abs(values))
     return np.where(in_db, 20 / np.log(10), size)
 
@@ -69,7 +68,7 @@ def suspected(problem: Problem, values: Array, designs: Sequence[Evaluation]) ->
 
 
 def _margins(problem: Problem, values: Array) -> Array:
-    counts = [is_count(goal) for goal in problem.goals]
+    counts = [goal.measure.is_count for goal in problem.goals]
     return np.where(counts, np.inf, -problem.excess(values) / scales(problem, values))
 
 

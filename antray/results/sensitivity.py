@@ -92,7 +92,7 @@ def _largest(changes: Array) -> Array:
 def _is_smooth(target: Goal | Objective) -> bool:
     """Whether it is read from the curves, and is no count."""
     source = target.measure if isinstance(target, Goal) else target.source
-    return isinstance(source, Measure) and source.summary != "resonances"
+    return isinstance(source, Measure) and not source.is_count
 
 
 def _neighbours(variable: Variable, value: float) -> tuple[Any, Any]:

@@ -18,7 +18,14 @@ from antray.core.checks import check_output
 from antray.core.variable import model_inputs
 from antray.errors import InputError, SimulationError
 from antray.simulation import output
-from antray.simulation.failures import FailureKind, classify, disk_is_full, own_kind, signs_in
+from antray.simulation.failures import (
+    CHARGED,
+    FailureKind,
+    classify,
+    disk_is_full,
+    own_kind,
+    signs_in,
+)
 from antray.simulation.open_solver import OpenSolver
 from antray.simulation.sandbox import Sandbox
 from antray.study.denials import Denials
@@ -48,6 +55,11 @@ class Outcome:
     def __post_init__(self) -> None:
         if self.kind is None and self.error is not None:
             object.__setattr__(self, "kind", own_kind(self.error))
+
+    @property
+    def is_setback(self) -> bool:
+        """Whether it is a failure of the licence, the node or the disk, and not of the design."""
+        return self.kind not in (None, *CHARGED)
 
     def charged(self) -> Outcome:
         """The same outcome, with a failure taken to be the design's own."""
@@ -87,7 +99,7 @@ class Solver:
         self._recipes = study if isinstance(study, Mapping) else study.recipes
         self._simulators = {fidelity: recipe.build() for fidelity, recipe in self._recipes.items()}
         self._work = work
-        self._sandbox = Sandbox(max(1, int(self._simulators["high"].settings.resources.cpu)))
+        self._sandbox = Sandbox(self._simulators["high"].settings.resources.cores)
         self._open = OpenSolver(self._sandbox, lambda: self._folder("solver"))
 
     def __enter__(self) -> Self:

@@ -63,7 +63,7 @@ def doubts(search: StoredSearch) -> list[str]:
     if best is None:
         return []
     found = (_unchecked(search, best), _noise(search, best), _convergence(search, best))
-    return list(filter(None, [*found, _yield(search, best)]))
+    return list(filter(None, [*found, _yield(search)]))
 
 
 def _unchecked(search: StoredSearch, best: Entry) -> str | None:
@@ -121,7 +121,7 @@ def _convergence(search: StoredSearch, best: Entry) -> str | None:
     )
 
 
-def _yield(search: StoredSearch, best: Entry) -> str | None:
+def _yield(search: StoredSearch) -> str | None:
     tolerance, found = search.standing.tolerance, assurance(search)
     if tolerance is None or found["yield"] is None:
         return None

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from antray.places import portable
-from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
 from antray.store.files import write_atomically
 from antray.store.stored import StoredSearch
@@ -46,7 +45,7 @@ class Inbox:
             outcome = Outcome.from_json(json.loads(self._path(number).read_bytes()))
         except (FileNotFoundError, ValueError):
             return None
-        return outcome if outcome.kind in (None, *CHARGED) else None
+        return None if outcome.is_setback else outcome
 
     def discard(self, number: int) -> None:
         """Remove an outcome that the journal now holds."""

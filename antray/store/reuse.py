@@ -41,8 +41,7 @@ class Reusable:
     def records(self, search: StoredSearch) -> Iterator[Record]:
         """Journal records for the designs that ``search`` does not know yet."""
         key = search.problem.space.key
-        tickets = [*(entry.ticket for entry in search.entries), *search.pending.values()]
-        known = {(t.proposal.fidelity, key(t.proposal.design)) for t in tickets}
+        known = {(t.proposal.fidelity, key(t.proposal.design)) for t in search.tickets}
         notes = [self.edit] if self.edit else []
         for proposal, outcome in self.designs:
             if (identity := (proposal.fidelity, key(proposal.design))) not in known:

@@ -22,7 +22,6 @@ from antray.core import (
 )
 from antray.core.ports import Reference, parse_reference
 from antray.core.space import rounded
-from antray.simulation.failures import CHARGED
 from antray.simulation.solver import Outcome
 from antray.store.curves import CurveFile
 from antray.store.journal import FORMAT, JOURNAL, Journal, Record
@@ -151,6 +150,16 @@ class StoredSearch:
         return next((e for e in finest if e.evaluation.design == entry.evaluation.design), None)
 
     @property
+    def tickets(self) -> list[Ticket]:
+        """Every design that it has: those with a result, and then the pending ones."""
+        return [*(entry.ticket for entry in self.entries), *self.pending.values()]
+
+    @property
+    def is_sweep(self) -> bool:
+        """Whether its designs were listed by ``antray sweep``, and not chosen by a searcher."""
+        return bool(self.header["searcher"] == SWEEP)
+
+    @property
     def is_by_hand(self) -> bool:
         """Whether its latest run is one of ``ask`` and ``tell``."""
         return bool(self.runs and self.runs[-1].get("by_hand"))
@@ -266,7 +275,7 @@ class StoredSearch:
 
     def _is_setback(self, record: Record) -> bool:
         """Take in a failure that is the machine's. Journals without kinds hold them as results."""
-        if not record.get("error") or (outcome := Outcome.from_json(record)).kind in CHARGED:
+        if not record.get("error") or not (outcome := Outcome.from_json(record)).is_setback:
             return False
         if record["type"] != "reused":
             self.setbacks.append(replace(outcome, log=""))
@@ -329,10 +338,6 @@ class StoredSearch:
 
         outcome, evaluation = judged(record)
         return outcome, self._recent.lighten(evaluation, again)
-
-    def signed(self, entry: Entry) -> tuple[float, ...]:
-        """A design's objectives, so that smaller is better."""
-        return self.standing.signed(entry)
 
     def is_candidate(self, evaluation: Evaluation) -> bool:
         """Whether it is a result of the study's own model, within today's ranges and rules."""

@@ -10,19 +10,18 @@ from pydantic import PlainValidator
 from antray.core import Measure
 from antray.core.sector import Angles, Sector
 from antray.core.settings import COMMA_HINT
-from antray.core.units import parse_quantity
+from antray.core.units import DEGREES, parse_quantity
 from antray.core.worst_direction import WorstDirection
 from antray.errors import InputError
 
 SECTOR_KEYS = ("theta", "phi", "relative")
-_DEGREES = dict.fromkeys(("deg", "degrees", "°"), 1)
 
 
 def _ends(value: Any) -> Angles:
     ends = value if isinstance(value, list | tuple) else [value]
     if len(ends) not in (1, 2):
         raise ValueError(f"write one angle, or a range as [from, to]. {COMMA_HINT}")
-    low, high = (parse_quantity(end, _DEGREES) + 0.0 for end in (ends[0], ends[-1]))
+    low, high = (parse_quantity(end, DEGREES) + 0.0 for end in (ends[0], ends[-1]))
     return low, high
 
 

@@ -20,6 +20,7 @@ from antray.core import (
 )
 from antray.core.settings import Lowercase
 from antray.core.units import parse_quantity
+from antray.errors import under_key
 from antray.estimation.scatter import Distribution, Tolerance, resolve_errors
 
 
@@ -82,10 +83,8 @@ def build_tolerance(
     if not has_goals:
         raise InputError("a yield is the share of built copies that meet the goals. Add a goal.")
     centre = space.design(np.full(space.dimension, 0.618))  # no percentage of it is zero
-    try:
+    with under_key("error"):
         resolve_errors(entry.error, space, centre)
-    except InputError as error:
-        raise InputError(error.message, key=("error",)) from None
     return Tolerance(entry.error, entry.share, entry.distribution)
 
 

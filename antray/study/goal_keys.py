@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 
 from antray.core.ports import MAX_PORTS, parse_complex
 from antray.core.settings import parse_band
-from antray.core.units import HERTZ, format_band, parse_quantity, split_quantity
+from antray.core.units import HERTZ, format_frequency, parse_quantity, split_quantity
 
 MAX_BANDS = 50
 MAX_MASK_POINTS = 200
@@ -54,7 +54,7 @@ def _bound(value: Any) -> Limit | Slope:
         parse_band([low, high])
         if low == high:
             raise ValueError(
-                f"the mask has two levels at {format_band(low, low)}. For a step, write two goals."
+                f"the mask has two levels at {format_frequency(low)}. For a step, write two goals."
             )
     return Slope(*zip(*points, strict=True))
 

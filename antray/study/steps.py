@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from antray.core import InputError, Simulator, Space, Variable
+from antray.errors import under_key
 
 
 def imposed_steps(space: Space, simulators: Iterable[Simulator]) -> dict[str, float]:
@@ -13,10 +14,8 @@ def imposed_steps(space: Space, simulators: Iterable[Simulator]) -> dict[str, fl
     for simulator in simulators:
         for variable in space.all_variables:
             if variable.values or variable.choices:
-                try:
+                with under_key("variables", variable.name):
                     _check_listed(variable, simulator)
-                except InputError as error:
-                    raise InputError(error.message, key=("variables", variable.name)) from None
             elif step := _step(simulator, variable):
                 steps[variable.name] = max(step, steps.get(variable.name, 0))
     return steps

@@ -18,7 +18,7 @@ from antray.core.ports import Reference
 from antray.core.quantities import OWN, QUANTITIES, RELATIVE_LEVEL, S_PARAMETER, quantity_of
 from antray.core.response import FREQUENCY_TOLERANCE
 from antray.core.units import format_band, format_value
-from antray.errors import InputError
+from antray.errors import InputError, under_key
 from antray.study.angles import facing
 from antray.study.goal_keys import Limit, Slope
 from antray.study.measures import build_measure, check_unit, level
@@ -42,11 +42,9 @@ def build_goals(
     """
     found: list[tuple[int, Goal]] = []
     for index, entry in enumerate(entries):
-        try:
+        with under_key(index):
             measure = _fitted(build_measure(entry, variables, impedance), entry)
             found += [(index, goal) for goal in _goals(entry, measure, simulator)]
-        except InputError as error:
-            raise InputError(error.message, key=(index, *error.key)) from None
     goals = [goal for _, goal in found]
     totals = Counter(goal.name for goal in goals)
     seen: Counter[str] = Counter()
@@ -80,7 +78,7 @@ def build_objective(
 def check_targets(study: StudyEntry, variables: Collection[str] = ()) -> None:
     """The refusals that a study file meets and a stored search does not, so that it still opens."""
     for index, entry in enumerate(study.goals):
-        try:
+        with under_key("goals", index):
             measure = _fitted(build_measure(entry, variables), entry)
             for key, limit in _written(entry):
                 check_unit(limit, measure.quantity, measure.short_name, key)
@@ -88,14 +86,10 @@ def check_targets(study: StudyEntry, variables: Collection[str] = ()) -> None:
                 check_unit(entry.depth, S_PARAMETER, "depth", "depth")
             if _counts_down(measure) and study.simulator.source not in _RELAYS:
                 _check_sidelobe(entry)
-        except InputError as error:
-            raise InputError(error.message, key=("goals", index, *error.key)) from None
     for place, aim in study.objectives():
-        try:
+        with under_key(*place):
             if aim.depth:
                 check_unit(aim.depth, S_PARAMETER, "depth", "depth")
-        except InputError as error:
-            raise InputError(error.message, key=(*place, *error.key)) from None
 
 
 def _counts_down(measure: Measure) -> bool:
@@ -241,7 +235,7 @@ def _check_sidelobe(entry: GoalEntry) -> None:
 
 def _matched(goal: Goal, goals: Sequence[Goal]) -> float | None:
     """The level at which a band of resonances is matched: its own goal's, or else the depth."""
-    if goal.measure.summary != "resonances":
+    if not goal.measure.is_count:
         return None
     reflections = [Measure(goal.measure.curve, band) for band in (goal.measure.band, None)]
     levels = [other for other in goals if other.sign > 0 and not other.mask]

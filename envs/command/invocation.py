@@ -16,7 +16,7 @@ from antray.core import (
     Setup,
     SimulationError,
 )
-from antray.errors import NodeError
+from antray.errors import NodeError, under_key
 from envs.command import model
 from envs.command.placeholders import fill, names_in
 from envs.command.settings import BY_HAND, CommandSettings
@@ -50,7 +50,7 @@ class Invocation:
         self._copies: dict[PurePosixPath, Path] = {}
         self._used_in_place: list[Path] = []
         for index, name in enumerate(self.settings.files):
-            with blaming_key("files", index):
+            with under_key("files", index):
                 for target, source in model.expand(setup.folder, name):
                     self._add_copy(target, source)
         self.asked = self._check_placeholders()
@@ -76,7 +76,7 @@ class Invocation:
 
     def _read_templates(self) -> Iterator[model.Template]:
         for index, name in enumerate(self.settings.template):
-            with blaming_key("template", index):
+            with under_key("template", index):
                 if not model.locate(self.setup.folder, name).is_file():
                     raise InputError(f"there is no file '{name}' beside the study. Check the path.")
                 template = model.Template.read(self.setup.folder, name)
@@ -98,7 +98,7 @@ class Invocation:
             raise InputError("the first item is the program, not a value.", key=("run", 0))
         asked: set[str] = set()
         for index, argument in enumerate(self.settings.run):
-            with blaming_key("run", index):
+            with under_key("run", index):
                 asked |= names_in(argument, known)
                 if self.settings.stay_open:
                     self._check_is_constant(argument, index, known)
@@ -155,7 +155,7 @@ class Invocation:
             # Any other file named by its full path may be a log or a cache, which changes.
             self._used_in_place += [path] if path.suffix.lower() in _SCRIPTS else []
             return argument
-        with blaming_key("run", index):
+        with under_key("run", index):
             self._add_copy(target, path)
         return argument if path.is_relative_to(self.setup.folder) else f"{option}{equals}{target}"
 
@@ -235,12 +235,3 @@ def _copying() -> Iterator[None]:
         yield
     except OSError as error:
         raise SimulationError(f"the model cannot be copied: {error}") from None
-
-
-@contextlib.contextmanager
-def blaming_key(*key: str | int) -> Iterator[None]:
-    """Blame the setting at ``key`` for an ``InputError`` that names no file."""
-    try:
-        yield
-    except InputError as error:
-        raise error if error.file else InputError(error.message, key=key) from None

@@ -18,7 +18,8 @@ from antray.core import (
     SimulatorSettings,
     Variable,
 )
-from envs.command.invocation import PARAMS_FILE, Invocation, blaming_key
+from antray.errors import under_key
+from envs.command.invocation import PARAMS_FILE, Invocation
 from envs.command.placeholders import formats_in, step_of, written
 from envs.command.program import OpenProgram, run
 from envs.command.settings import CommandSettings
@@ -94,7 +95,7 @@ class CommandSimulator(Simulator):
         """The coarsest step among the formats in which the variable is written."""
         steps = []
         for spec in self._formats.get(variable.name, ()):
-            with blaming_key("variables", variable.name):
+            with under_key("variables", variable.name):
                 steps.append(step_of(spec, variable))
         return max(filter(None, steps), default=None)
 
@@ -129,5 +130,5 @@ class CommandSimulator(Simulator):
                     yield f"{name} = {value:.10g} reached the solver as {text}."
 
     def _values(self, design: Design, params: str) -> dict[str, float | str]:
-        cores = str(max(1, int(self.settings.resources.cpu)))
+        cores = str(self.settings.resources.cores)
         return {"params": params, "cpu": cores, **design}

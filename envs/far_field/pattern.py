@@ -15,7 +15,7 @@ from pydantic import Field
 from antray.core import Array, Curve, InputError, Settings
 from antray.core.sector import Sector
 from antray.core.settings import quantity
-from antray.core.units import format_band
+from antray.core.units import DEGREES, format_frequency
 from envs.far_field.cut import CEILING_DB, Cut
 from envs.far_field.extremes import with_tops
 
@@ -34,7 +34,7 @@ _COMPONENTS = {
 }  # fmt: skip
 
 Direction = tuple[float, float]
-Angle = Annotated[float, quantity({"deg": 1, "°": 1})]
+Angle = Annotated[float, quantity(DEGREES)]
 
 
 class Boresight(Settings):
@@ -158,7 +158,7 @@ class Pattern(ABC):
             cut = self.cut(plane, coarsest=1.0)
             level = cut.gain_dbi[np.rint(degrees / cut.step).astype(int) % len(cut.gain_dbi)]
             if np.any(np.isfinite(level) & np.isfinite(np.roll(level, 1))):
-                where = format_band(frequency_hz, frequency_hz)
+                where = format_frequency(frequency_hz)
                 cuts[f"{plane.capitalize()}: {what} at {where}"] = level
         return cuts
 

@@ -9,7 +9,7 @@ import numpy as np
 from antray.core import Array, Picture, Response, SimulationError, decibels, is_s_parameter
 from antray.core.quantities import quantity_of
 from antray.core.sector import without_cell
-from antray.core.units import format_band
+from antray.core.units import format_frequency
 from envs.far_field.pattern import LIGHT_SPEED
 from envs.nec.engine import Engine
 from envs.nec.geometry import MAX_SEGMENTS
@@ -66,7 +66,7 @@ def draw(model: Antenna, request: Request, frequency_hz: Array) -> Picture:
     for plane in ("azimuth", "elevation"):
         cut = pattern.cut(plane, coarsest=1.0)
         cuts.append({
-            "title": f"{plane.capitalize()} cut, {format_band(frequency, frequency)}",
+            "title": f"{plane.capitalize()} cut, {format_frequency(frequency)}",
             "angle_deg": np.linspace(0, 360, len(cut.gain_dbi) + 1).round(3).tolist(),
             "gain_dbi": np.r_[cut.gain_dbi, cut.gain_dbi[0]].round(3).tolist(),
         })  # fmt: skip
@@ -101,7 +101,7 @@ def _average_gain(model: Antenna, request: Request, frequency_hz: Array) -> list
         return []
     return [
         f"The average-gain test gives {ratio:.2f} instead of 1 at "
-        f"{format_band(frequency, frequency)}, so gains may be about "
+        f"{format_frequency(frequency)}, so gains may be about "
         f"{abs(decibels(np.array(ratio))) / 2:.1f} dB too {'high' if ratio > 1 else 'low'}. "
         "Give the feed's segment and its neighbours one length and radius, away from bends."
     ]
@@ -133,7 +133,7 @@ def _changes(coarse: Response, fine: Response) -> list[str]:
         pair = np.abs(pair) if is_s_parameter(name) else np.clip(pair, *kind.meaningful)
         change = np.abs(pair[1] - pair[0])
         if change[at := int(np.argmax(change))] > kind.tolerated:
-            where = format_band(coarse.frequency_hz[at], coarse.frequency_hz[at])
+            where = format_frequency(coarse.frequency_hz[at])
             changes.append(
                 f"{name} at {where} moves from {shown[0][name][at]:.3g} to {shown[1][name][at]:.3g}"
             )

@@ -12,7 +12,7 @@ import numpy as np
 
 from antray.core import Array, SimulationError
 from antray.core.ports import Reference, power_waves, references
-from antray.core.units import format_band
+from antray.core.units import format_frequency
 
 #: Signals fade out over this share of the window, so that no result depends on the last sample.
 _FADE = 0.1
@@ -48,7 +48,7 @@ class Signals:
             raise SimulationError(
                 f"the port signal has not died away after {self.window * 1e9:.4g} ns: its last "
                 f"fifth changes the S-parameters by {change.max():.2g} at "
-                f"{format_band(worst, worst)}, and 'tail' allows {tolerance:g}. Lengthen 'window'."
+                f"{format_frequency(worst)}, and 'tail' allows {tolerance:g}. Lengthen 'window'."
             )
 
     def s_matrix(self, frequency_hz: Array) -> Array:

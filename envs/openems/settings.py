@@ -8,9 +8,8 @@ import numpy as np
 from pydantic import Field, JsonValue, model_validator
 
 from antray.core import Array, InputError, Number, SimulatorSettings
-from antray.core.response import merge_frequencies
 from antray.core.settings import quantity
-from antray.core.simulator import Sweep
+from antray.core.simulator import Sweep, swept
 from envs.far_field.pattern import Boresight
 
 MAX_FAR_FIELD_FREQUENCIES = 201
@@ -73,12 +72,12 @@ class OpenEMSSettings(SimulatorSettings):
     @property
     def grid(self) -> Array:
         """``frequencies`` as one rising array."""
-        return _points(self.frequencies)
+        return swept(self.frequencies)
 
     @property
     def far_field_hz(self) -> Array:
         """The frequencies at which the far field is computed."""
-        return _points(self.far_field or self.frequencies)
+        return swept(self.far_field or self.frequencies)
 
     @property
     def pulse(self) -> tuple[float, float]:
@@ -90,7 +89,3 @@ class OpenEMSSettings(SimulatorSettings):
         every = np.r_[self.grid, self.far_field_hz]
         centre = float(every.max() + every.min()) / 2
         return centre, max(centre, 0.75 * float(np.ptp(every)))
-
-
-def _points(sweeps: tuple[Sweep, ...]) -> Array:
-    return merge_frequencies(np.linspace(*sweep.band, sweep.points) for sweep in sweeps)

@@ -31,7 +31,7 @@ from antray.core.ports import references
 from antray.core.quantities import FAR_FIELD, quantity_of
 from antray.core.refinement import finer_sweeps, longer
 from antray.core.response import FREQUENCY_TOLERANCE, with_frequencies
-from antray.core.units import format_band
+from antray.core.units import format_band, format_frequency
 from antray.errors import NodeError, suggest
 from envs.far_field.pattern import PER_VOLT, Direction
 from envs.far_field.responses import MAX_SAMPLES
@@ -212,7 +212,7 @@ class OpenEMSSimulator(Simulator):
             "pulse": settings.pulse,
             "window": settings.window,
             "refine": settings.refine,
-            "threads": max(1, int(settings.resources.cpu)),
+            "threads": settings.resources.cores,
             "ports_needed": self._ports_needed(),
             "far_field": {},
             "far_field_hz": self._far_hz.tolist(),
@@ -310,6 +310,6 @@ def _check_passive(magnitude: Array, frequency_hz: Array) -> None:
     if not magnitude.max() <= 1 + _PASSIVITY_SLACK:
         worst = frequency_hz[np.argmax(magnitude)]
         raise SimulationError(
-            f"an S-parameter is {magnitude.max():.3g} at {format_band(worst, worst)}, which no "
+            f"an S-parameter is {magnitude.max():.3g} at {format_frequency(worst)}, which no "
             "passive antenna gives. Move the walls further out, or lengthen 'window'."
         )

@@ -14,12 +14,6 @@ from antray.core.quantities import quantity_of
 Curves = dict[str, Array]
 
 
-def is_dip(trace: Array) -> Array:
-    """``(..., K - 2)``: whether each sample but the first and the last is a local minimum."""
-    middle = trace[..., 1:-1]
-    return np.asarray((middle < trace[..., :-2]) & (middle <= trace[..., 2:]))
-
-
 def forecast(
     problem: Problem, design: Mapping[str, Any], response: Response
 ) -> tuple[list[float], float | None]:

@@ -147,7 +147,7 @@ def typical_size(problem: Problem, scored: Sequence[Evaluation]) -> float:
         values = np.ravel(objective.source(_spread_designs(problem)))
         values = values[np.isfinite(values)]
         size = max(np.quantile(np.abs(values), 0.1), values.std()) if len(values) else 0
-    elif objective.source.unit.startswith("dB") and not is_amplitude(objective):
+    elif objective.source.in_decibels and not is_amplitude(objective):
         size = _DECIBEL_SIZE
     else:
         term = objective_term(objective)
@@ -162,14 +162,14 @@ def _spread_designs(problem: Problem) -> dict[str, Any]:
 
 def _scale(goal: Goal) -> float:
     """The limit, as in [K] Table 1; but no less than 1 dB, and 1 for a limit of zero."""
-    if goal.measure.summary == "resonances":
+    if goal.measure.is_count:
         return max(abs(goal.measure.depth), 1)
-    return max(goal.size, 1) if goal.measure.unit.startswith("dB") else goal.size or goal.per
+    return max(goal.size, 1) if goal.measure.in_decibels else goal.size or goal.per
 
 
 def _window(goal: Goal, goals: Sequence[Goal]) -> float:
     """The room between a goal's limit and an opposite limit on the same measure."""
-    if goal.measure.summary == "resonances":
+    if goal.measure.is_count:
         return math.inf
     opposite = (g for g in goals if g.measure == goal.measure and g.sign != goal.sign)
     ends = np.array(goal.measure.ends or [0.0])

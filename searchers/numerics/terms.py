@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, Expression, Goal, Measure, Objective, Response
-from searchers.numerics.curves import is_dip
+from antray.core.goals import is_dip
 
 _MOST_BRANCHES = 32
 _NO_DIP = 60.0  # dB: the level of a dip that does not exist
@@ -40,7 +40,7 @@ def goal_term(goal: Goal, margin: float) -> Term:
     measure = goal.measure
 
     def excess(response: Response) -> Array:
-        if measure.summary == "resonances":
+        if measure.is_count:
             return _resonance_excess(goal, measure.trace(response)) + margin
         return goal.excess(response) + margin
 

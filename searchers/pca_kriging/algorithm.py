@@ -134,7 +134,7 @@ class PCAKriging(LocalSearch):
     def _span_domain(self, miniatures: list[Evaluation]) -> None:
         """Section 2.4: the PCA domain of the N3 designs that are near the goals."""
         started, settings = time.process_time(), self.settings
-        in_decibels = [goal.measure.unit.startswith("dB") for goal in self.problem.goals]
+        in_decibels = [goal.measure.in_decibels for goal in self.problem.goals]
         merit = replace(self._merit(), margin=0)
         units = np.where(in_decibels, 1, merit.scales / 10)
         misses = [(merit.violations(e.response) / units).max() for e in miniatures if e.response]

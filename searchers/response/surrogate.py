@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from antray.core import Array, Problem, Response
+from antray.core.goals import is_dip
 from antray.core.response import wave_ports
 from antray.core.sector import without_cell
 from antray.estimation import gp
 from antray.estimation.warps import warp_for
-from searchers.numerics.curves import is_dip
 from searchers.response.scales import best_scale
 
 _MOST_KERNELS = 6

@@ -5,7 +5,7 @@ Comments cite two papers, as SB and TR:
 - SB: Y. Liu et al., "An Efficient Method for Antenna Design Based on a Self-Adaptive Bayesian
   Neural Network-Assisted Global Optimization Technique", IEEE TAP 70(12), 2022.
 - TR: B. Liu et al., "An Efficient Method for Complex Antenna Design Based on a Self Adaptive
-  Surrogate ModelBatch-Assisted Optimization Technique", IEEE TAP 69(4), 2021.
+  Surrogate Model-Assisted Optimization Technique", IEEE TAP 69(4), 2021.
 
 "Open" marks a choice that they leave to us, and "Departure" a change to what they say.
 

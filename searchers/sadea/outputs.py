@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from antray.core import Array, Expression, Problem
-from searchers.numerics.curves import is_dip
+from antray.core.goals import is_dip
 from searchers.sadea.database import Database
 
 # Open: a rippled or noisy curve is cut at its deepest dips only, which bounds the output layer.

@@ -9,7 +9,7 @@ import numpy as np
 
 from antray.core import Array, Problem, Response, bands, s_ports
 from antray.core.ports import Reference, format_reference
-from antray.core.units import format_band
+from antray.core.units import format_frequency
 from antray.results.report.drawing import BLUE, GREY, INK, RED, SERIES, add_key, new_axes
 from antray.results.report.panel import Trace
 
@@ -46,7 +46,7 @@ def smith_chart(
         for span in spans:
             axes.plot(*_parts(locus.within(span).values), color=colour, linewidth=2.2)
         for end, place, mark in zip(ends, marked.curves[name], _END_MARKS, strict=False):
-            label = format_band(end, end) if name == reflections[0] else None
+            label = format_frequency(end) if name == reflections[0] else None
             axes.plot(*_parts(place), mark, mfc="white", mec=INK, ms=4.5, label=label, zorder=3)
     add_key(axes, 2 if len(ends) == 4 else 3)
     yield axes

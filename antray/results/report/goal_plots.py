@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Problem, Response
-from antray.core.units import format_band, format_value
+from antray.core.units import format_frequency, format_value
 from antray.results.report.drawing import BLUE, GREEN, GREY, RED, add_key, new_axes
 from antray.results.report.panel import Panel, Trace, overlaps, stretches
 
@@ -79,6 +79,6 @@ def missed_between(
             value = format_value(trace.values[worst], goal.measure.unit, ".4g")
             yield (
                 f"Between the judged frequencies, '{goal.label}' is missed: the dense sweep has "
-                f"{value} at {format_band(*trace.hertz[[worst, worst]])}. Give the simulator more "
+                f"{value} at {format_frequency(trace.hertz[worst])}. Give the simulator more "
                 "frequencies."
             )

@@ -24,7 +24,7 @@ from antray.store.front import excerpt
 from antray.store.obstacles import failures
 from antray.store.published import publish
 from antray.store.reach import reach_sentences
-from antray.store.stored import SWEEP, Entry, StoredSearch, open_search
+from antray.store.stored import Entry, StoredSearch, open_search
 
 REPORT = "report.html"
 STOP_REASONS = {
@@ -94,7 +94,7 @@ def _verdict(search: StoredSearch, result: dict[str, Any]) -> dict[str, Any]:
         "problem": search.problem,
         "period": provenance.period(search),
         "version": search.header["antray"],
-        "is_sweep": search.header["searcher"] == SWEEP,
+        "is_sweep": search.is_sweep,
         "has_check": search.standing.deciding == "check",
         "passed": sum(entry.evaluation.goals_met for entry in findings.scored(search)),
         "method": findings.method_label(search).removesuffix(" + reuse"),
@@ -155,7 +155,7 @@ def _alternatives(search: StoredSearch, result: dict[str, Any]) -> dict[str, Any
         facts, figures = front_plots.section(search)
         shown = excerpt(result, _MOST_FRONT)
         context["front"] = facts | {"images": _images(figures), "shown": shown}
-    if search.header["searcher"] == SWEEP:
+    if search.is_sweep:
         context["sweep"] = [
             (title, note, _images(curves), _images(goals))
             for title, note, curves, goals in sweep_plots.sections(search)
@@ -174,7 +174,7 @@ def _history(search: StoredSearch) -> dict[str, Any]:
     """How the search went, and on what."""
     from antray.results.report import search_plots
 
-    groups, steered = failures(search), search.header["searcher"] != SWEEP
+    groups, steered = failures(search), not search.is_sweep
     return {
         "models": provenance.models(search),
         "convergence": _images(search_plots.convergence(search) if steered else ()),

@@ -13,7 +13,7 @@ import numpy as np
 
 from antray.core import InputError, Response, SimulationError, read_text
 from antray.core.response import FREQUENCY_TOLERANCE
-from antray.core.units import format_band
+from antray.core.units import format_frequency
 from envs.far_field.pattern import LEVELS, PER_VOLT
 from envs.far_field.responses import FarField, PortPatterns, Wanted, check_size, pattern_responses
 from envs.readers.entry import ResultFile
@@ -174,7 +174,7 @@ def _check_fits(
     for other_hz, (other, other_name) in fields.items():
         if np.isclose(hertz, other_hz, FREQUENCY_TOLERANCE, 0):
             raise InputError(
-                f"{other_name} already gives a pattern at {format_band(hertz, hertz)}. Under "
+                f"{other_name} already gives a pattern at {format_frequency(hertz)}. Under "
                 "'read', name one for each frequency, and set 'port' for another port's.",
                 name,
             )
