@@ -11,7 +11,7 @@ from antray.errors import InputError
 from antray.places import existing, resolved
 from antray.store.export import design_files, goal_results
 from antray.store.front import objective_results
-from antray.store.published import publish
+from antray.store.published import DESIGN_TABLE, FRONT_TABLE, publish
 from antray.store.stored import Entry, StoredSearch, open_search
 from antray.study.load import StudyLike
 
@@ -53,7 +53,7 @@ def export(
 def _find(search: StoredSearch, number: int) -> Entry:
     entry = next((e for e in search.entries if e.ticket.number == number), None)
     if entry is None:
-        table = "front.csv" if search.front else "designs.csv"
+        table = FRONT_TABLE if search.front else DESIGN_TABLE
         problem = f"there is no result of a design {number!r}. Give a number from {table}."
         raise InputError(problem, search.folder)
     if error := entry.evaluation.error:

@@ -19,7 +19,8 @@ from antray.errors import AntrayError
 from antray.estimation.scatter import Distribution, Errors, Scatter, resolve_errors
 from antray.estimation.yield_estimator import SampleEstimator
 from antray.places import existing
-from antray.results.report.page import require_best, write_report
+from antray.results.findings import require_best
+from antray.results.report.page import write_report
 from antray.store.centred import TOLERANCE_FILE, write_centred
 from antray.store.files import json_text
 from antray.store.published import publish

@@ -21,7 +21,7 @@ from antray.results.report.live import live_report
 from antray.results.tracking.mirror import Mirror
 from antray.results.tracking.store import tracking_uri
 from antray.store.export import write_best, write_tables
-from antray.store.published import notes, withdraw
+from antray.store.published import REPORT, notes, withdraw
 
 _INSISTING_SECONDS = 3.0
 
@@ -87,7 +87,7 @@ def write_results(search: Search, report: bool = True) -> None:
             try:
                 write_report(stored)  # in place, since a browser may be reloading it
             except BaseException:
-                withdraw(stored.folder / "report.html")  # it tells of an earlier state
+                withdraw(stored.folder / REPORT)  # it tells of an earlier state
                 raise
     for note in notes(stored.folder):
         search.observer.notice(note)

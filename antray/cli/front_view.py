@@ -1,4 +1,4 @@
-"""A front, and an exported design, for people."""
+"""A front, for people."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from antray.cli.terminal import Terminal
-from antray.store.front import FRONT_TABLE, excerpt
+from antray.store.front import excerpt
+from antray.store.published import FRONT_TABLE
 
 _MOST_ROWS = 12
 
@@ -31,12 +32,3 @@ def front(terminal: Terminal, result: Mapping[str, Any], folder: Path) -> None:
     command = f"antray export {shlex.quote(str(folder))} NUMBER"
     terminal.say(f"All are in {folder / FRONT_TABLE}. For one's model and curves: {command}")
     terminal.say("", "The knee:")
-
-
-def exported(terminal: Terminal, result: Mapping[str, Any]) -> None:
-    """The answer of ``export``."""
-    terminal.say(
-        f"Wrote design {result['number']} to {result['folder']}: {', '.join(result['files'])}"
-    )
-    for warning in result["warnings"]:
-        terminal.say(f"Warning: {warning}")

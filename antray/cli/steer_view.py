@@ -43,8 +43,7 @@ def told(terminal: Terminal, result: Result, folder: Path) -> None:
     ending = f"is given up: {own['error']}" if own["error"] else verdict
     terminal.say(f"Design {own['number']} {ending}")
     views.goal_table(terminal, own["goals"])
-    for warning in own["warnings"]:
-        terminal.say(f"Warning: {warning}")
+    terminal.warn(own["warnings"])
     if result["stop_reason"] == "unfinished":
         terminal.say(f"{_progress(result)} For the next design, repeat `antray ask`.")
     else:
@@ -70,8 +69,7 @@ def added(terminal: Terminal, result: Result) -> None:
     else:
         when = "next" if result["running"] else "at the next `antray run` or `antray ask`"
         terminal.say(f"Added: {design}", f"The search tries it {when}.")
-    for warning in result["warnings"]:
-        terminal.say(f"Warning: {warning}")
+    terminal.warn(result["warnings"])
 
 
 def _progress(result: Result) -> str:

@@ -5,11 +5,10 @@ from __future__ import annotations
 import shlex
 from pathlib import Path
 
-from antray.cli.terminal import Terminal
+from antray.cli.terminal import Terminal, short_path
 from antray.cli.views import Result
 from antray.core.variable import shown
-from antray.places import relative
-from antray.results.report.page import REPORT
+from antray.store.published import DESIGN_TABLE, REPORT
 
 _MOST_ROWS = 40
 _MOST_COLUMNS = 6  # of variables, and of goals
@@ -39,10 +38,9 @@ def show(terminal: Terminal, result: Result, study: str, folder: Path) -> None:
     terminal.say(f"{met} of {len(rows)} designs meet the goals as simulated.")
     if failed := [row for row in rows if row["error"]]:
         terminal.say(f"{len(failed)} failed. Design {failed[0]['number']}: {failed[0]['error']}")
-    for warning in result["warnings"]:
-        terminal.say(f"Warning: {warning}")
-    place = relative(folder, Path.cwd()) if Path.cwd() in folder.parents else folder
-    terminal.say("", f"Designs: {place / 'designs.csv'}")
+    terminal.warn(result["warnings"])
+    place = short_path(folder)
+    terminal.say("", f"Designs: {place / DESIGN_TABLE}")
     if (folder / REPORT).is_file():
         terminal.say(f"Report:  {place / REPORT}")
     if result["stop_reason"] == "interrupted":

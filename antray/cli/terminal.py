@@ -7,6 +7,7 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, TextIO
 
 from antray.cli.console import screen_size
@@ -31,6 +32,11 @@ class Terminal:
     def say(self, *lines: str) -> None:
         """Print lines for people."""
         _write(self.stream, "\n".join(map(plain, lines)))
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Print a line for each warning."""
+        for warning in warnings:
+            self.say(f"Warning: {warning}")
 
     def data(self, value: Any) -> None:
         """Print one line of JSON."""
@@ -73,6 +79,11 @@ def quiet(as_json: bool = False) -> Iterator[Terminal]:
 def plain(text: str) -> str:
     """``text`` without control characters, so that a solver's output cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def short_path(folder: Path) -> Path:
+    """A folder as the user would type it: from the current one, if it lies below that."""
+    return folder.relative_to(Path.cwd()) if Path.cwd() in folder.parents else folder
 
 
 def cell(value: object) -> str:

@@ -7,18 +7,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from antray.cli.front_view import exported as exported
 from antray.cli.front_view import front
-from antray.cli.terminal import Terminal, cell
+from antray.cli.terminal import Terminal, cell, short_path
 from antray.core.units import format_band, format_duration, format_score
 from antray.core.variable import shown
-from antray.places import relative
 from antray.results import contest
-from antray.results.advice import bounds_text, failure_lines, stall_advice
+from antray.results.advice import STOP_REASONS, bounds_text, failure_lines, stall_advice
 from antray.results.holding import assurances, unheld
-from antray.results.report.page import REPORT, STOP_REASONS
 from antray.store.digits import EXACT
-from antray.store.export import BEST
+from antray.store.published import BEST, REPORT, RESULT
 from antray.store.reach import reach_sentences
 
 Result = Mapping[str, Any]
@@ -36,7 +33,7 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
         terminal.say("", f"{lines[0]}.", *(f"  {line}" for line in lines[1:]))
     only = ", but only on the deck's own segments" * bool(lines)
     terminal.say("", f"{verdict} after {result['simulations']} simulations{only}; {ending}.")
-    place = relative(folder, Path.cwd()) if Path.cwd() in folder.parents else folder
+    place = short_path(folder)
     front(terminal, result, place)
     for line in assurances(result):
         terminal.say(line)
@@ -44,7 +41,7 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     _obstacles(terminal, result)
     terminal.say("")
     if result["design"] and result["stop_reason"] != "unfinished":
-        terminal.say(f"Design:    {place / 'result.json'} (its model and curves: {place / BEST})")
+        terminal.say(f"Design:    {place / RESULT} (its model and curves: {place / BEST})")
     if (folder / REPORT).is_file():
         terminal.say(f"Report:    {place / REPORT}")
     terminal.say(f"MLflow UI: antray ui {shlex.quote(str(place))}")
@@ -94,7 +91,15 @@ def inspection(terminal: Terminal, result: Result) -> None:
         terminal.table(["curve", "points", "frequencies", "lowest", "highest"], rows)
         if len(curves) > _MOST_CURVES:
             terminal.say(f"  and {len(curves) - _MOST_CURVES} more; --json gives all")
-    _warnings(terminal, result)
+    terminal.warn(result["warnings"])
+
+
+def exported(terminal: Terminal, result: Result) -> None:
+    """The answer of ``export``."""
+    terminal.say(
+        f"Wrote design {result['number']} to {result['folder']}: {', '.join(result['files'])}"
+    )
+    terminal.warn(result["warnings"])
 
 
 def bench_line(terminal: Terminal, line: Result) -> None:
@@ -230,7 +235,7 @@ def _judgement(terminal: Terminal, result: Result) -> None:
     if result["design"]:
         digits = result.get("digits", EXACT)
         terminal.say(f"  design: {design_text(result['design'], result['units'], digits)}")
-    _warnings(terminal, result)
+    terminal.warn(result["warnings"])
 
 
 def _obstacles(terminal: Terminal, result: Result) -> None:
@@ -241,11 +246,6 @@ def _obstacles(terminal: Terminal, result: Result) -> None:
         lines += ["What is within reach:", *(f"  {line}" for line in reachable)]
     if lines := lines + stall_advice(result):
         terminal.say("", *lines)
-
-
-def _warnings(terminal: Terminal, result: Result) -> None:
-    for warning in result["warnings"]:
-        terminal.say(f"Warning: {warning}")
 
 
 def design_text(design: Result, units: Result, digits: int = EXACT) -> str:

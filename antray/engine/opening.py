@@ -14,6 +14,7 @@ from antray.store import changes
 from antray.store.edits import edit_record, edits_by_fidelity
 from antray.store.inbox import Inbox
 from antray.store.journal import Record
+from antray.store.published import BEST, RESULT, USER_FILES
 from antray.store.reuse import Reusable, find_reusable
 from antray.store.stored import StoredSearch
 from antray.study import Study
@@ -115,7 +116,7 @@ def _check_folder(plan: Plan) -> None:
         if any(out.is_relative_to((simulator.setup.folder / part).resolve()) for part in parts):
             raise InputError("this folder is part of the model. Give another --out.", plan.out)
     if not any(out.glob("journal*.jsonl")):
-        for name in ("result.json", "designs.csv", "front.csv", "report.html", "best"):
+        for name in (*USER_FILES, BEST):
             if (out / name).exists():
                 problem = "a search here would overwrite this. Move it, or give another --out."
                 raise InputError(problem, plan.out / name)
@@ -189,7 +190,7 @@ def _set_aside(
     suffix = old.header["id"][:8]
     kept = old.journal.path.rename(old.folder / f"journal-{suffix}.jsonl")
     with contextlib.suppress(FileNotFoundError):  # its verdict is not the new search's
-        (old.folder / "result.json").rename(old.folder / f"result-{suffix}.json")
+        (old.folder / RESULT).rename(old.folder / f"result-{suffix}.json")
     for path in (old.folder / WORK).glob("design-*"):
         path.rename(path.with_name(f"{suffix}-{path.name}"))
     notice(

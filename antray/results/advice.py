@@ -1,4 +1,4 @@
-"""What to tell the user of a search's obstacles, and what to change."""
+"""What to tell the user of why a search ended, what held it back, and what to change."""
 
 from __future__ import annotations
 
@@ -6,6 +6,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 Result = Mapping[str, Any]
+STOP_REASONS = {
+    "goals_met": "it stopped because the goals were met",
+    "budget": "it stopped because the budget was spent",
+    "exhausted": "it stopped because no untried design is left",
+    "converged": "it stopped because the searcher converged",
+    "stalled": "it stopped because it had stalled",
+    "interrupted": "it was interrupted",
+    "failures": "it stopped because the simulations kept failing",
+    "error": "it was stopped by an error",
+    "rescored": "it stopped as if the goals were met, which today's scoring denies",
+    "unfinished": "it is still running, or was cut off",
+}
 _MOST_REASONS = 3
 
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from antray.core import Evaluation, Response
+from antray.errors import InputError
+from antray.store.obstacles import failures
 from antray.store.stored import Entry, StoredSearch
 
 
@@ -22,6 +24,19 @@ def method_label(search: StoredSearch) -> str:
 def scored(search: StoredSearch) -> list[Entry]:
     """The designs that could be the search's answer."""
     return [entry for entry in search.entries if search.is_candidate(entry.evaluation)]
+
+
+def require_best(search: StoredSearch) -> Entry:
+    """The best design; ``InputError`` with the commonest failure if there is none."""
+    if search.best is None:
+        groups = failures(search)
+        why = f"{groups[0][0]} failed with: {groups[0][1].evaluation.error}" if groups else ""
+        raise InputError(
+            f"this search has no valid design yet ({why or 'no full simulation has finished'}). "
+            "Let it run on, or try one design with `antray simulate`.",
+            search.folder,
+        )
+    return search.best
 
 
 def starting_design(search: StoredSearch) -> Entry | None:

@@ -29,12 +29,10 @@ from antray.store.digits import verdict_digits
 from antray.store.files import csv_text, json_text, write_json
 from antray.store.front import front_results, write_front
 from antray.store.obstacles import obstacles
-from antray.store.published import publish, withdraw
+from antray.store.published import BEST, DESIGN_TABLE, RESULT, publish, withdraw
 from antray.store.reach import reach
 from antray.store.stored import StoredSearch
-from antray.store.verdict import RESULT, verdict_change
-
-BEST = "best"
+from antray.store.verdict import verdict_change
 
 
 def goal_results(
@@ -145,7 +143,7 @@ def write_tables(search: StoredSearch) -> None:
         ]
         for entry in search.simulated
     )
-    publish(search.folder / "designs.csv", csv_text(itertools.chain([header], rows)))
+    publish(search.folder / DESIGN_TABLE, csv_text(itertools.chain([header], rows)))
 
 
 def write_best(search: StoredSearch, model: dict[str, str] | None = None) -> None:

@@ -9,10 +9,8 @@ import numpy as np
 
 from antray.core import Evaluation, Problem
 from antray.store.files import csv_text
-from antray.store.published import publish
+from antray.store.published import FRONT_TABLE, publish
 from antray.store.stored import StoredSearch
-
-FRONT_TABLE = "front.csv"
 
 
 def objective_results(problem: Problem, evaluation: Evaluation | None) -> dict[str, Any]:

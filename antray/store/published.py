@@ -12,6 +12,9 @@ from pathlib import Path
 
 from antray.store.files import FileInUse, patiently, write_atomically
 
+RESULT, REPORT, BEST = "result.json", "report.html", "best"
+DESIGN_TABLE, FRONT_TABLE = "designs.csv", "front.csv"
+USER_FILES = (RESULT, DESIGN_TABLE, FRONT_TABLE, REPORT)  #: beside the folder ``BEST``
 _NOTE = ".outdated.txt"
 
 

@@ -6,10 +6,9 @@ import json
 from typing import Any
 
 from antray.core.space import rounded
-from antray.store.published import present
+from antray.store.published import RESULT, present
 from antray.store.stored import Entry, StoredSearch
 
-RESULT = "result.json"
 _OPENING = "The verdict has changed, because the stored results are judged more correctly now:"
 
 

@@ -1,6 +1,7 @@
 """The options that several commands share, how they are read, and how a result is shown."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ from typer import Argument, Option
 from antray.cli.terminal import quiet
 from antray.errors import InputError
 
-Study = Annotated[str, Argument(help="A study file, or a bundled antenna such as yagi6.")]
+StudyName = Annotated[str, Argument(help="A study file, or a bundled antenna such as yagi6.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="The folder of a search.")]
 Json = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
 Budget = Annotated[int | None, Option(help="The most simulations, across resumes.")]
@@ -29,22 +30,21 @@ SameModel = Annotated[
 ]
 SEARCHERS = "response (the default), sb-sadea, tr-sadea, sadea, tr-broyden, pca-kriging or pso."
 Searcher = Annotated[str | None, Option(help=SEARCHERS)]
-Settings = Annotated[
+Options = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="A setting of the searcher.")
 ]
+MovedStudy = Annotated[str | None, Option(help="The study file, if it has moved.")]
 Seed = Annotated[int | None, Option(help="Default: 0.")]
 Out = Annotated[Path | None, Option(help="The search's folder. Default: ./NAME.")]
 
 
-def show(view: str, result: Any, as_json: bool, *more: Any) -> None:
-    """Print a result as JSON, or by the view of this name."""
-    from antray.cli import steer_view, views
-
+def show(view: Callable[..., None], result: Any, as_json: bool, *more: Any) -> None:
+    """Print a result as JSON, or else for people by this ``view``."""
     with quiet(as_json) as terminal:
         if as_json:
             terminal.data(result)
         else:
-            getattr(views if hasattr(views, view) else steer_view, view)(terminal, result, *more)
+            view(terminal, result, *more)
 
 
 def pairs(flag: str, given: list[str] | None) -> dict[str, str]:

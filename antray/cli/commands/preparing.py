@@ -9,7 +9,7 @@ from typer import Argument, Option
 import antray
 from antray.cli.commands.common import (
     Json,
-    Study,
+    StudyName,
     Values,
     pairs,
     show,
@@ -18,7 +18,7 @@ from antray.cli.terminal import quiet
 
 
 def simulate(
-    study: Study,
+    study: StudyName,
     values: Values = None,
     low_fidelity: Annotated[bool, Option("--low-fidelity", help="Use the cheap variant.")] = False,
     check: Annotated[bool, Option("--check", help="Use the study's check model.")] = False,
@@ -26,16 +26,20 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Simulate one design: the check before a long run."""
+    from antray.cli import views
+
     given = pairs("--set", values)
     result = antray.simulate(
         study, given, fidelity="check" if check else "low" if low_fidelity else "high", work=work
     )
-    show("simulation", result, as_json)
+    show(views.simulation, result, as_json)
 
 
 def inspect(file: Path, as_json: Json = False) -> None:
     """Show how a Touchstone file, table or NEC deck is understood."""
-    show("inspection", antray.inspect(file), as_json)
+    from antray.cli import views
+
+    show(views.inspection, antray.inspect(file), as_json)
 
 
 def new(
@@ -62,9 +66,11 @@ def licences(
     as_json: Json = False,
 ) -> None:
     """Show licence servers, their seats, and the searches that hold them."""
+    from antray.cli import views
+
     with quiet():
         result = antray.licences(file)
-    show("seats", result, as_json)
+    show(views.seats, result, as_json)
 
 
 def schema() -> None:

@@ -14,6 +14,7 @@ from antray.cli.commands.common import (
     Folder,
     Inline,
     Json,
+    MovedStudy,
     Workers,
     pairs,
     show,
@@ -25,6 +26,7 @@ from antray.errors import InputError
 def report(folder: Folder, as_json: Json = False) -> None:
     """Write the report and the best design's files, also mid-search."""
     from antray.places import existing
+    from antray.store.published import RESULT, present
     from antray.store.verdict import verdict_change
 
     try:
@@ -34,7 +36,7 @@ def report(folder: Folder, as_json: Json = False) -> None:
             print(plain(f"Warning: {change}"), file=sys.stderr)
         raise
     print(json.dumps({"report": str(path)}) if as_json else f"Wrote {path}")
-    for warning in json.loads(path.with_name("result.json").read_bytes())["warnings"]:
+    for warning in json.loads(present(path.with_name(RESULT)).read_bytes())["warnings"]:
         print(plain(f"Warning: {warning}"), file=sys.stderr if as_json else sys.stdout)
 
 
@@ -42,11 +44,13 @@ def export(
     folder: Folder,
     number: Annotated[int, Argument(help="The design, as in front.csv or designs.csv.")],
     out: Annotated[Path | None, Option(help="Default: DIR/design-NUMBER.")] = None,
-    study: Annotated[str | None, Option(help="The study file, if it has moved.")] = None,
+    study: MovedStudy = None,
     as_json: Json = False,
 ) -> None:
     """Write any design's values, curves and model, as best/ has them."""
-    show("exported", antray.export(folder, number, out=out, study=study), as_json)
+    from antray.cli import views
+
+    show(views.exported, antray.export(folder, number, out=out, study=study), as_json)
 
 
 def compare(
@@ -57,7 +61,9 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Put searches side by side: their costs, and their best designs' curves and dimensions."""
-    show("comparison", antray.compare(folders, plot=plot), as_json)
+    from antray.cli import views
+
+    show(views.comparison, antray.compare(folders, plot=plot), as_json)
     if not as_json:
         print(f"Plot: {plot}")
 
@@ -80,12 +86,12 @@ def tolerance(
     ] = False,
     seed: int = 0,
     workers: Workers = None,
-    study: Annotated[str | None, Option(help="The study file, if it has moved.")] = None,
+    study: MovedStudy = None,
     inline: Inline = False,
     as_json: Json = False,
 ) -> None:
     """Estimate the best design's yield under fabrication errors."""
-    from antray.cli import progress
+    from antray.cli import progress, views
 
     errors = pairs("--error", [text if "=" in text else f"*={text}" for text in error or ()])
     choices: dict[str, Any] = {
@@ -105,7 +111,7 @@ def tolerance(
             inline=inline,
             **choices,
         )
-    show("fabrication", result, as_json)
+    show(views.fabrication, result, as_json)
 
 
 def ui(

@@ -13,13 +13,14 @@ from antray.cli.commands.common import (
     Folder,
     Inline,
     Json,
+    MovedStudy,
+    Options,
     Out,
     Reuse,
     SameModel,
     Searcher,
     Seed,
-    Settings,
-    Study,
+    StudyName,
     Values,
     Workers,
     pairs,
@@ -31,9 +32,9 @@ from antray.cli.terminal import quiet
 
 
 def run(
-    study: Study,
+    study: StudyName,
     searcher: Searcher = None,
-    option: Settings = None,
+    option: Options = None,
     seed: Seed = None,
     budget: Budget = None,
     workers: Workers = None,
@@ -73,7 +74,9 @@ def run(
 
 def status(folder: Folder, as_json: Json = False) -> None:
     """Show where a search stands, also while it runs."""
-    show("status", antray.status(folder), as_json, folder)
+    from antray.cli import steer_view
+
+    show(steer_view.status, antray.status(folder), as_json, folder)
 
 
 def add(
@@ -85,15 +88,17 @@ def add(
     as_json: Json = False,
 ) -> None:
     """Have a running or stopped search try your own design next."""
-    show("added", antray.add(folder, pairs("--set", values)), as_json)
+    from antray.cli import steer_view
+
+    show(steer_view.added, antray.add(folder, pairs("--set", values)), as_json)
 
 
 def ask(
-    study: Study,
+    study: StudyName,
     out: Out = None,
     count: Annotated[int, Option(help="How many designs; open ones come first.")] = 1,
     searcher: Searcher = None,
-    option: Settings = None,
+    option: Options = None,
     seed: Seed = None,
     budget: Budget = None,
     reuse: Reuse = None,
@@ -137,7 +142,7 @@ def tell(
     failed: Annotated[
         str | None, Option(metavar="REASON", help="Give the design up instead.")
     ] = None,
-    study: Annotated[str | None, Option(help="The study file, if it has moved.")] = None,
+    study: MovedStudy = None,
     same_model: SameModel = False,
     quick: Annotated[
         bool, Option("--quick", help="Leave the report and MLflow to a later `tell`.")
@@ -145,7 +150,7 @@ def tell(
     as_json: Json = False,
 ) -> None:
     """Hand in the result of a design that was solved by hand."""
-    from antray.cli import progress
+    from antray.cli import progress, steer_view
 
     with quiet(as_json) as terminal:
         result = antray.tell(
@@ -158,11 +163,11 @@ def tell(
             quick=quick,
             observer=progress.Lines(terminal),
         )
-    show("told", result, as_json, folder)
+    show(steer_view.told, result, as_json, folder)
 
 
 def sweep(
-    study: Study,
+    study: StudyName,
     vary: Annotated[
         list[str] | None,
         Option(

@@ -10,8 +10,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from antray.results.report.page import REPORT, write_report
+from antray.results.report.page import write_report
 from antray.simulation.sandbox import spawn
+from antray.store.published import REPORT
 from antray.store.stored import StoredSearch, open_search
 
 _FIRST_SECONDS = 5.0  # after the first result: a quicker search gets only its final report

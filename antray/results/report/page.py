@@ -10,35 +10,22 @@ from typing import Any
 
 import jinja2
 
-from antray.core import Goal, InputError
+from antray.core import Goal
 from antray.core.units import format_duration, format_value
 from antray.places import existing
 from antray.results import findings, holding
-from antray.results.advice import stall_advice
+from antray.results.advice import STOP_REASONS, stall_advice
 from antray.results.report import provenance
 from antray.results.sensitivity import sensitivity
 from antray.store.assurance import finer_values
 from antray.store.centred import stored_tolerance
-from antray.store.export import BEST, goal_results, summary, write_best, write_tables
+from antray.store.export import goal_results, summary, write_best, write_tables
 from antray.store.front import excerpt
 from antray.store.obstacles import failures
-from antray.store.published import publish
+from antray.store.published import BEST, REPORT, publish
 from antray.store.reach import reach_sentences
 from antray.store.stored import Entry, StoredSearch, open_search
 
-REPORT = "report.html"
-STOP_REASONS = {
-    "goals_met": "it stopped because the goals were met",
-    "budget": "it stopped because the budget was spent",
-    "exhausted": "it stopped because no untried design is left",
-    "converged": "it stopped because the searcher converged",
-    "stalled": "it stopped because it had stalled",
-    "interrupted": "it was interrupted",
-    "failures": "it stopped because the simulations kept failing",
-    "error": "it was stopped by an error",
-    "rescored": "it stopped as if the goals were met, which today's scoring denies",
-    "unfinished": "it is still running, or was cut off",
-}
 _MOST_FAILURES = 20
 _MOST_FRONT = 15
 
@@ -47,22 +34,9 @@ def report(folder: str | os.PathLike[str]) -> Path:
     """Write the page, the tables and the best design's files for a search, also a running one."""
     search = open_search(existing(folder))
     write_tables(search)
-    require_best(search)
+    findings.require_best(search)
     write_best(search)
     return write_report(search)
-
-
-def require_best(search: StoredSearch) -> Entry:
-    """The best design; ``InputError`` with the commonest failure if there is none."""
-    if search.best is None:
-        groups = failures(search)
-        why = f"{groups[0][0]} failed with: {groups[0][1].evaluation.error}" if groups else ""
-        raise InputError(
-            f"this search has no valid design yet ({why or 'no full simulation has finished'}). "
-            "Let it run on, or try one design with `antray simulate`.",
-            search.folder,
-        )
-    return search.best
 
 
 def write_report(search: StoredSearch) -> Path:

@@ -18,8 +18,8 @@ from antray.results.tracking import entries
 from antray.results.tracking.artifacts import SEARCH_TAG, artifact_folder, local_folder
 from antray.results.tracking.store import connect, database_file
 from antray.results.tracking.surrogate import ARRAYS, log_surrogate
-from antray.store.export import BEST, curves_csv
-from antray.store.published import present
+from antray.store.export import curves_csv
+from antray.store.published import BEST, USER_FILES, present
 from antray.store.stored import SURROGATE_FILE, Entry, StoredSearch
 
 DESIGN_TAG, PARENT_TAG = "antray.design", "mlflow.parentRunId"
@@ -88,7 +88,7 @@ class Copier:
         if verdict := entries.verdict_metrics(search):
             self._correct(self._client.get_run(self.run_id), verdict, len(search.simulated))
         self._client.log_dict(self.run_id, search.header["study"], "study.json")
-        for name in ("result.json", "designs.csv", "front.csv", "report.html"):
+        for name in USER_FILES:
             if (file := present(folder / name)).is_file():
                 self._client.log_artifact(self.run_id, str(file))
         for file in filter(Path.is_file, folder.glob(f"{BEST}/[!.]*")):
