@@ -10,7 +10,8 @@ from typing import Any
 import filelock
 
 from antray.api.run import output_folder
-from antray.api.steer import standing
+from antray.api.steer import status_of
+from antray.api.stored_study import find_study
 from antray.api.told import read_told
 from antray.backends.session import begin, conclude, write_results
 from antray.engine.observer import Observer
@@ -115,7 +116,7 @@ def tell(
         else goal_results(search.study.goals, result.values, result.levels),
         "warnings": list(result.warnings),
     }
-    return standing(search.stored) | {"told": verdict}
+    return status_of(search.stored) | {"told": verdict}
 
 
 def _turn(folder: Path) -> contextlib.AbstractContextManager[object]:
@@ -137,11 +138,8 @@ def _chosen(folder: Path, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _resumed(stored: StoredSearch, study: StudyLike | None, same_model: bool) -> Plan:
     """The plan that carries on with a search as it was last run."""
-    place = study or stored.study_file
-    if place is None:
-        raise InputError("its study file is no longer there. Give it with --study.", stored.folder)
     budget = stored.runs[-1]["budget"] if stored.runs else None
-    loaded = load_study(place, {"searcher": None})  # the journal has it
+    loaded = load_study(find_study(stored, study), {"searcher": None})  # the journal has it
     return Plan(loaded, stored.folder, budget=budget, same_model=same_model)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from antray.api.same_model import same_model
+from antray.api.stored_study import unchanged_study
 from antray.engine.plan import PathLike
 from antray.errors import InputError
 from antray.places import existing, resolved
@@ -29,7 +29,7 @@ def export(
     result, warnings = entry.evaluation, _doubts(search, entry)
     files = design_files(search, result.design, search.outcome(entry).response)
     try:
-        loaded = same_model(search, study)
+        loaded = unchanged_study(search, study)
         files |= loaded.simulator.export(loaded.space.inputs(result.design))
     except InputError as error:
         if study is not None:

@@ -12,9 +12,9 @@ import numpy as np
 
 from antray.api.run import simulate_all
 from antray.backends.session import interruptible
+from antray.engine.listed import Listed, ListedSearch
 from antray.engine.observer import Observer
 from antray.engine.plan import Plan
-from antray.engine.sweep import Listed, ListedSearch
 from antray.errors import AntrayError
 from antray.estimation.scatter import Scatter
 from antray.places import steady_folder

@@ -94,7 +94,7 @@ def search_cost(study: Study, seconds: float) -> dict[str, Any]:
     """The least and the most ``simulations`` of a usual search, and its whole ``budget``, each
     with its time in the solver.
 
-    The range is a rule of thumb that spans the default searcher's medians in the benchmark.
+    The range is a rule of thumb, from the default searcher's medians in the benchmark.
     """
     least = 12 + study.space.dimension // 2
     counts = [min(count, study.budget) for count in (least, 5 * least)]

@@ -21,10 +21,10 @@ def status(folder: PathLike) -> dict[str, Any]:
     """Where a search stands: result.json's content as of now, whether it is ``running``, its
     ``budget``, the ``open`` designs that have no result yet, and the ``added`` ones that wait."""
     running = is_running(existing(folder))  # first, so that one that ends meanwhile is not cut off
-    return standing(open_search(existing(folder)), running)
+    return status_of(open_search(existing(folder)), running)
 
 
-def standing(search: StoredSearch, running: bool = False) -> dict[str, Any]:
+def status_of(search: StoredSearch, running: bool = False) -> dict[str, Any]:
     """``status`` of a search that has been read."""
     return summary(search) | {
         "running": running,

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from antray.api.run import carry_out, output_folder
+from antray.engine.listed import Listed, ListedSearch
 from antray.engine.observer import Observer
-from antray.engine.plan import PathLike, Plan, check_count, one_or_many
-from antray.engine.sweep import Listed, ListedSearch
+from antray.engine.plan import MAX_SEED, PathLike, Plan, check_count, one_or_many
 from antray.places import existing
 from antray.store.export import goal_results, summary
 from antray.store.stored import SWEEP, Entry, StoredSearch
@@ -40,7 +40,7 @@ def sweep(
     """
     study, observer = load_study(study), observer or Observer()
     check_count("sample", sample, 1, MAX_DESIGNS)
-    check_count("seed", seed, 0, 2**32 - 1)
+    check_count("seed", seed, 0, MAX_SEED)
     asked = plan_sweep(study.space, vary or {}, values or {}, sample, seed or 0)
     for text in asked.notices:
         observer.notice(text)

@@ -10,11 +10,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from antray.api.same_model import same_model
 from antray.api.sample import simulate_sample
+from antray.api.stored_study import unchanged_study
 from antray.core import Array, Design, Evaluation, InputError, Problem, Space
 from antray.engine.observer import Observer
-from antray.engine.plan import MAX_WORKERS, PathLike, check_count
+from antray.engine.plan import MAX_SEED, MAX_WORKERS, PathLike, check_count
 from antray.errors import AntrayError
 from antray.estimation.scatter import Distribution, Errors, Scatter, resolve_errors
 from antray.estimation.yield_estimator import SampleEstimator
@@ -58,7 +58,7 @@ def tolerance(
     """
     check_count("samples", samples, 1, 100_000)
     check_count("workers", workers, 1, MAX_WORKERS)
-    check_count("seed", seed, 0, 2**32 - 1)
+    check_count("seed", seed, 0, MAX_SEED)
     if method not in ("surrogate", "simulation") or distribution not in (None, "uniform", "normal"):
         raise InputError(
             "the method is surrogate or simulation; the distribution uniform or normal."
@@ -78,7 +78,7 @@ def tolerance(
         raise InputError(f"a surrogate needs {least} or more samples here. Raise --samples.")
     frugal = max(2 * len(sizes), min(90, 6 * len(sizes)), 24)
     count = samples or (PAPER_SAMPLES if method == "simulation" else frugal)
-    source = (search, same_model(search, study))
+    source = (search, unchanged_study(search, study))
 
     scatter = Scatter(nominal.design, sizes, distribution or "uniform", seed)
     sample = simulate_sample(scatter, count, source, workers, observer, inline)

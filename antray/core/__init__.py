@@ -1,4 +1,4 @@
-"""The vocabulary that searchers, simulators and the runner share. It needs NumPy and pydantic only.
+"""The vocabulary that searchers, simulators and the engine share. It is quick to import.
 
 Shapes: ``d`` variables, ``F`` frequencies, ``G`` goals; ``...`` is any batch shape. A *design* is
 ``{name: value}`` in the model's own units; a *point* is the same design in the unit cube, ``(d,)``.

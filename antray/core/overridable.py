@@ -1,4 +1,4 @@
-"""Adding to a base class without taking a name from the plugins that derive from it."""
+"""A property of a base class that a plugin, which may use its name already, can assign to."""
 
 from __future__ import annotations
 

@@ -22,6 +22,7 @@ from antray.study.schema import MAX_BUDGET
 
 DEFAULT_SEARCHER = "response"
 MAX_WORKERS = 10_000
+MAX_SEED = 2**32 - 1
 PathLike = str | os.PathLike[str]
 
 
@@ -42,7 +43,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         check_count("budget", self.budget, 1, MAX_BUDGET)
-        check_count("seed", self.seed, 0, 2**32 - 1)
+        check_count("seed", self.seed, 0, MAX_SEED)
 
     def algorithm(self, problem: Problem, earlier: Mapping[str, Any]) -> Algorithm:
         """The algorithm: as asked, else as in the study, else as in the ``earlier`` header."""

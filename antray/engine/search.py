@@ -262,8 +262,9 @@ class Search:
             self.record({"type": "stall", "since": since})
             if since is not None and not (patience or self.stop_reason):
                 self.observer.notice(
-                    f"The search has stalled: no gain in the last {len(stored.simulated) - since} "
-                    "simulations. It goes on; with 'patience: auto' in the study it would stop."
+                    "The search has stalled: it has not improved in the last "
+                    f"{len(stored.simulated) - since} simulations. It goes on; with "
+                    "'patience: auto' in the study it would stop."
                 )
 
     def _expect(self, algorithm: Algorithm, proposal: Proposal) -> None:

@@ -12,7 +12,8 @@ response depend on a sum of variables, as a resonance does on the parts of a ben
 deviation; the log trend; and the log noise. The priors are heuristic.
 
 It is written in NumPy because a search fits thousands of small models, where GPyTorch's overhead
-is most of the time: ``docs/methods/benchmark.md`` has the measurement. It is the tests' oracle.
+is most of the time: ``docs/methods/benchmark.md`` has the measurement. The tests compare
+this model with GPyTorch's.
 """
 
 from __future__ import annotations

@@ -45,7 +45,9 @@ def stall_advice(result: Result) -> list[str]:
     """For a search that has stalled: since when, and what to change if its goals are missed."""
     if (since := result.get("stalled_since")) is None:
         return []
-    lines = [f"The search had no gain in the last {result['simulations'] - since} simulations."]
+    lines = [
+        f"The search has not improved in the last {result['simulations'] - since} simulations."
+    ]
     if result["goals_met"]:
         return lines
     changes = [f"widen the range of {', '.join(result['at_bound'])}"] * bool(result["at_bound"])

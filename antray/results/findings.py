@@ -21,7 +21,7 @@ def method_label(search: StoredSearch) -> str:
     return " ".join([search.header["searcher"], *settings, *(["+ reuse"] * bool(search.reused))])
 
 
-def scored(search: StoredSearch) -> list[Entry]:
+def candidates(search: StoredSearch) -> list[Entry]:
     """The designs that could be the search's answer."""
     return [entry for entry in search.entries if search.is_candidate(entry.evaluation)]
 
@@ -80,7 +80,7 @@ class TradeOffs:
 def trade_offs(search: StoredSearch, most: int = 8) -> TradeOffs | None:
     """Which goals conflict among the simulated designs, and the best compromises; None if one of
     them meets every goal."""
-    entries = sorted(scored(search), key=lambda entry: entry.evaluation.rank)
+    entries = sorted(candidates(search), key=lambda entry: entry.evaluation.rank)
     if not entries or entries[0].evaluation.goals_met:
         return None
     met = search.problem.excess(np.array([entry.evaluation.values for entry in entries])) <= 0

@@ -24,7 +24,7 @@ class Limit(NamedTuple):
     unit: str
 
 
-class Slope(NamedTuple):
+class WrittenMask(NamedTuple):
     """A mask as written. Without frequencies, its two levels are those at the band's ends."""
 
     frequency_hz: tuple[float, ...]
@@ -39,9 +39,9 @@ def _is_list(value: object) -> bool:
     return isinstance(value, list | tuple)
 
 
-def _bound(value: Any) -> Limit | Slope:
+def _bound(value: Any) -> Limit | WrittenMask:
     if _is_list(value) and len(value) == 2 and not any(map(_is_list, value)):
-        return Slope((), tuple(map(_limit, value)))
+        return WrittenMask((), tuple(map(_limit, value)))
     if not (_is_list(value) or isinstance(value, Mapping)):
         return _limit(value)
     items = list(value.items() if isinstance(value, Mapping) else value)
@@ -56,7 +56,7 @@ def _bound(value: Any) -> Limit | Slope:
             raise ValueError(
                 f"the mask has two levels at {format_frequency(low)}. For a step, write two goals."
             )
-    return Slope(*zip(*points, strict=True))
+    return WrittenMask(*zip(*points, strict=True))
 
 
 def _bands(value: Any) -> tuple[tuple[float, float], ...]:
@@ -117,7 +117,7 @@ def _excitations(value: Any) -> tuple[tuple[complex, ...], ...]:
 _Text = float | str
 Level = Annotated[Limit, PlainValidator(_limit, json_schema_input_type=_Text)]
 Bound = Annotated[
-    Limit | Slope,
+    Limit | WrittenMask,
     PlainValidator(
         _bound, json_schema_input_type=_Text | dict[str, _Text] | list[_Text | list[_Text]]
     ),

@@ -209,7 +209,7 @@ class StudyEntry(Settings):
     patience: Annotated[_Patience, PlainValidator(_patience, json_schema_input_type=_Patience)] = (
         None
     )
-    """Stop after this many simulations without a gain; auto chooses the number."""
+    """Stop after this many simulations without improvement; auto chooses the number."""
     licences: dict[str, Any] | str | None = None
     """Licence pools by name, or the path of a site file that holds them."""
 

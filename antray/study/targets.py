@@ -20,7 +20,7 @@ from antray.core.response import FREQUENCY_TOLERANCE
 from antray.core.units import format_band, format_value
 from antray.errors import InputError, under_key
 from antray.study.angles import facing
-from antray.study.goal_keys import Limit, Slope
+from antray.study.goal_keys import Limit, WrittenMask
 from antray.study.measures import build_measure, check_unit, level
 from antray.study.schema import GoalEntry, ObjectiveEntry, StudyEntry
 
@@ -38,7 +38,8 @@ def build_goals(
 ) -> list[tuple[int, Goal]]:
     """One goal per limit, each with the index of its entry. Errors carry that index as key.
 
-    ``simulator`` is its source. What only ``check_targets`` refuses is read as it always was.
+    ``simulator`` is ``SimulatorEntry.source``. Stored searches are read with this too, so refusals
+    that would keep one from opening are left to ``check_targets``.
     """
     found: list[tuple[int, Goal]] = []
     for index, entry in enumerate(entries):
@@ -76,7 +77,7 @@ def build_objective(
 
 
 def check_targets(study: StudyEntry, variables: Collection[str] = ()) -> None:
-    """The refusals that a study file meets and a stored search does not, so that it still opens."""
+    """Refuse slips in a study file's goals that a stored search may hold, and must open with."""
     for index, entry in enumerate(study.goals):
         with under_key("goals", index):
             measure = _fitted(build_measure(entry, variables), entry)
@@ -102,7 +103,7 @@ def _written(entry: GoalEntry) -> list[tuple[str, Limit]]:
         (key, limit)
         for key, bound in (("min", entry.min), ("max", entry.max))
         if bound
-        for limit in (bound.levels if isinstance(bound, Slope) else [bound])
+        for limit in (bound.levels if isinstance(bound, WrittenMask) else [bound])
     ]
 
 
@@ -131,12 +132,12 @@ def _fitted(measure: Measure, entry: GoalEntry) -> Measure:
     if quantity.by_limit and any(limit.unit for _, limit in written):
         measure = replace(measure, has_unit=not measure.width)
     for key, bound in (("min", entry.min), ("max", entry.max)):
-        if isinstance(bound, Slope):
+        if isinstance(bound, WrittenMask):
             measure = _under_mask(measure, bound, key)
     return measure
 
 
-def _under_mask(measure: Measure, mask: Slope, key: str) -> Measure:
+def _under_mask(measure: Measure, mask: WrittenMask, key: str) -> Measure:
     """The measure with the mask's corners; without a band of its own, over the mask's span."""
     if measure.summary:
         raise InputError(f"{measure.name} is one number, and takes no mask. Write one.", key=(key,))
@@ -185,13 +186,13 @@ def _goals(entry: GoalEntry, measure: Measure, simulator: str) -> list[Goal]:
     return goals
 
 
-def _mask(bound: Limit | Slope | None, measure: Measure) -> Mask:
+def _mask(bound: Limit | WrittenMask | None, measure: Measure) -> Mask:
     """A limit in its measure's unit; empty if there is none."""
     if bound is None:
         return ()
-    slope = bound if isinstance(bound, Slope) else Slope((0.0,), (bound,))
-    levels = (level(limit, measure.quantity, bool(measure.summary)) for limit in slope.levels)
-    return tuple(zip(slope.frequency_hz or measure.band or (), levels, strict=True))
+    mask = bound if isinstance(bound, WrittenMask) else WrittenMask((0.0,), (bound,))
+    levels = (level(limit, measure.quantity, bool(measure.summary)) for limit in mask.levels)
+    return tuple(zip(mask.frequency_hz or measure.band or (), levels, strict=True))
 
 
 def _per(goal: Goal, entry: GoalEntry) -> float:

@@ -45,21 +45,21 @@ class ModelBatch(ABC):
 
 
 @dataclass(frozen=True)
-class Scale:
+class Standardiser:
     """Open: inputs and outputs get zero mean and unit variance within each training set."""
 
     centre: Array
     spread: Array
 
     @classmethod
-    def of_inputs(cls, x: Array) -> Scale:
+    def of_inputs(cls, x: Array) -> Standardiser:
         """A variable that hardly varies in a set is not stretched beyond all proportion."""
         spread = x.std(axis=-2, keepdims=True)
         floor = 0.05 * spread.mean(axis=-1, keepdims=True) + 1e-12
         return cls(x.mean(axis=-2, keepdims=True), np.maximum(spread, floor))
 
     @classmethod
-    def of_outputs(cls, y: Array) -> Scale:
+    def of_outputs(cls, y: Array) -> Standardiser:
         """A constant output has no spread, and so is predicted exactly."""
         size = np.abs(y).max(axis=-2, keepdims=True) + 1e-300  # squares of 1e200 would overflow
         unit = y / size

@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 
 from antray.core import Array
-from searchers.sadea.batch import ModelBatch, Scale, batches
+from searchers.sadea.batch import ModelBatch, Standardiser, batches
 
 # From SB III-B.
 PRIOR_DEVIATION = 0.1
@@ -56,8 +56,8 @@ class NetworkBatch(ModelBatch):
         """Maximise the evidence lower bound (11) of every network."""
         seed = int(rng.integers(2**62))
         generator = torch.Generator().manual_seed(seed + 1)
-        inputs = _columns(Scale.of_inputs(x).apply(x))
-        outputs = _columns(Scale.of_outputs(y).apply(y))
+        inputs = _columns(Standardiser.of_inputs(x).apply(x))
+        outputs = _columns(Standardiser.of_outputs(y).apply(y))
         sizes = layer_sizes(x.shape[2], y.shape[2])
         numbers = 8 * _weight_count(sizes) + 2 * x.shape[1] * sum(sizes)
         with torch.inference_mode():
@@ -71,7 +71,7 @@ class NetworkBatch(ModelBatch):
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean (14) of sampled networks (13), and the root of the diagonal of (15)."""
         sizes = layer_sizes(self.x.shape[2], self.y.shape[2])
-        inputs = _columns(Scale.of_inputs(self.x).apply(points))
+        inputs = _columns(Standardiser.of_inputs(self.x).apply(points))
         mean, deviation = torch.tensor(self.weight_mean), torch.tensor(self.weight_deviation)
         generator = torch.Generator().manual_seed(int(self.seed[0]))
         # Open: draws in opposite pairs, and the same for all networks, so that children are not
@@ -83,7 +83,9 @@ class NetworkBatch(ModelBatch):
                 for draw in (*half, *-half)
             ]
         ).double()
-        return Scale.of_outputs(self.y).restore(samples.mean(0).numpy(), samples.std(0).numpy())
+        return Standardiser.of_outputs(self.y).restore(
+            samples.mean(0).numpy(), samples.std(0).numpy()
+        )
 
     def describe(self, index: int) -> dict[str, Any]:
         """The layers, the prior, the likelihood and the length of the training."""

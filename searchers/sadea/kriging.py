@@ -21,7 +21,7 @@ import torch
 from torch import Tensor
 
 from antray.core import Array
-from searchers.sadea.batch import ModelBatch, Scale, batches
+from searchers.sadea.batch import ModelBatch, Standardiser, batches
 
 # Open; chosen on recorded searches. Widths and steps are in natural logarithms.
 STEPS = 4
@@ -68,19 +68,21 @@ class KrigingBatch(ModelBatch):
         """SB (3) and the root of SB (5), which TR (6) misprints."""
         count, size, output_count = self.y.shape
         inputs, outputs = _one_per_gp(self.x, self.y)
-        queries = torch.tensor(Scale.of_inputs(self.x).apply(points).repeat(output_count, axis=0))
+        queries = torch.tensor(
+            Standardiser.of_inputs(self.x).apply(points).repeat(output_count, axis=0)
+        )
         hyperparameters = torch.tensor(self.hyperparameters).flatten(0, 1)
         results = [
             _System(hyperparameters[part], inputs[part], outputs[part]).predict(queries[part])
             for part in batches(len(inputs), size * max(size, points.shape[1]), _BATCH_NUMBERS)
         ]
         mean, deviation = torch.cat(results, dim=1).unflatten(1, (count, output_count)).mT.numpy()
-        return Scale.of_outputs(self.y).restore(mean, deviation)
+        return Standardiser.of_outputs(self.y).restore(mean, deviation)
 
     def describe(self, index: int) -> dict[str, Any]:
         """Per output: the geometric mean of the length scales in the unit cube, and the nugget."""
         found = self.hyperparameters[index]
-        lengths = Scale.of_inputs(self.x[index]).spread / np.sqrt(2 * np.exp(found[:, :-1]))
+        lengths = Standardiser.of_inputs(self.x[index]).spread / np.sqrt(2 * np.exp(found[:, :-1]))
         return {
             "length_scale": np.exp(np.log(lengths).mean(axis=1)).tolist(),
             "nugget": np.exp(found[:, -1]).tolist(),
@@ -154,6 +156,6 @@ def _correlation(left: Tensor, right: Tensor) -> Tensor:
 
 def _one_per_gp(x: Array, y: Array) -> tuple[Tensor, Tensor]:
     """Standardised inputs ``(B m, n, d)`` and outputs ``(B m, n)``."""
-    inputs = Scale.of_inputs(x).apply(x).repeat(y.shape[2], axis=0)
-    outputs = Scale.of_outputs(y).apply(y).swapaxes(1, 2).reshape(-1, y.shape[1])
+    inputs = Standardiser.of_inputs(x).apply(x).repeat(y.shape[2], axis=0)
+    outputs = Standardiser.of_outputs(y).apply(y).swapaxes(1, 2).reshape(-1, y.shape[1])
     return torch.from_numpy(inputs), torch.from_numpy(outputs)

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from antray.core import Array, Expression
 from searchers.numerics.slsqp import Epigraph
-from searchers.sadea.batch import ModelBatch, Scale
+from searchers.sadea.batch import ModelBatch, Standardiser
 from searchers.sadea.outputs import Outputs
 
 # Open: SQP aims this share of an output's spread inside its limit. Aiming at the limit itself would
@@ -36,19 +36,19 @@ class CubicRBF(ModelBatch):
     @classmethod
     def fit(cls, x: Array, y: Array) -> CubicRBF:
         """Solve (10) for ``x (n, d)`` and ``y (n, m)``, by least squares in case it is singular."""
-        z = Scale.of_inputs(x).apply(x)
+        z = Standardiser.of_inputs(x).apply(x)
         top = _basis(z, z)
         tail = top[:, len(z) :]
         system = np.vstack([top, np.pad(tail.T, ((0, 0), (0, tail.shape[1])))])
-        right = np.pad(Scale.of_outputs(y).apply(y), ((0, tail.shape[1]), (0, 0)))
+        right = np.pad(Standardiser.of_outputs(y).apply(y), ((0, tail.shape[1]), (0, 0)))
         coefficients = lstsq(system, right, cond=1e-13, lapack_driver="gelsy")[0]
         return cls(x[None], y[None], coefficients[None])
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """(9), and a deviation of zero."""
-        scale = Scale.of_inputs(self.x[0])
+        scale = Standardiser.of_inputs(self.x[0])
         mean = _basis(scale.apply(points[0]), scale.apply(self.x[0])) @ self.coefficients
-        return Scale.of_outputs(self.y).restore(mean, np.zeros_like(mean))
+        return Standardiser.of_outputs(self.y).restore(mean, np.zeros_like(mean))
 
     def describe(self, index: int) -> dict[str, Any]:
         """The model has nothing to tune."""
@@ -63,7 +63,7 @@ def minimise(model: CubicRBF, outputs: Outputs, start: Array) -> Array:
     """
     problem, x, goals = outputs.problem, model.x[0], len(outputs.problem.goals)
     space, objective = problem.space, problem.objective
-    margins = MARGIN * Scale.of_outputs(model.y[0]).spread[0] * (outputs.targets < goals)
+    margins = MARGIN * Standardiser.of_outputs(model.y[0]).spread[0] * (outputs.targets < goals)
     cuts = 1 + np.flatnonzero(np.diff(outputs.targets))
 
     def terms(points: Array) -> list[Array]:

@@ -21,7 +21,7 @@ from torch import Tensor
 
 from antray.core import Array
 from searchers.sadea import kriging
-from searchers.sadea.batch import Scale
+from searchers.sadea.batch import Standardiser
 
 ITERATIONS = 12  #: of L-BFGS-B; each fit goes on from the one before
 
@@ -32,12 +32,12 @@ def fit_hyperparameters(x: Array, y: Array, start: Array) -> Array:
     The model, the prior and the meaning of ``start`` and of the result are those of ``kriging``.
     An output that is constant, or a fit that breaks down, keeps its ``start``.
     """
-    scale = Scale.of_outputs(y)
+    scale = Standardiser.of_outputs(y)
     varying = scale.spread[0] > 0
     found = start.copy()
     if not varying.any():
         return found
-    model = build(Scale.of_inputs(x).apply(x), scale.apply(y)[:, varying], start[varying])
+    model = build(Standardiser.of_inputs(x).apply(x), scale.apply(y)[:, varying], start[varying])
     likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
     limits = {
         "model.covar_module.base_kernel.raw_lengthscale": (-3.0, 7.0),

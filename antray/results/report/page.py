@@ -70,7 +70,7 @@ def _verdict(search: StoredSearch, result: dict[str, Any]) -> dict[str, Any]:
         "version": search.header["antray"],
         "is_sweep": search.is_sweep,
         "has_check": search.standing.deciding == "check",
-        "passed": sum(entry.evaluation.goals_met for entry in findings.scored(search)),
+        "passed": sum(entry.evaluation.goals_met for entry in findings.candidates(search)),
         "method": findings.method_label(search).removesuffix(" + reuse"),
         "ending": STOP_REASONS.get(reason, f"it stopped: {reason}"),
         "shortcoming": holding.shortcoming(result),
@@ -93,7 +93,7 @@ def _design(search: StoredSearch, best: Entry) -> dict[str, Any]:
     first = findings.curves_of(search, other) if other and scored else None
     finer, asked = finer_values(search), search.standing.tolerance
     scatter = asked.around(found.design, problem.space) if asked else None
-    own = [entry.evaluation for entry in findings.scored(search)]
+    own = [entry.evaluation for entry in findings.candidates(search)]
     curves = _images(goal_plots.curves(problem, response, found.values, survey, first))
     smith = _images(antenna_plots.smith_chart(problem, response, survey, search.impedance))
     pictures = _images(
@@ -104,7 +104,7 @@ def _design(search: StoredSearch, best: Entry) -> dict[str, Any]:
         "best_folder": BEST,
         "start": start and start.evaluation,
         "start_differs": bool(other),
-        "start_model": start and provenance.MODELS[start.evaluation.fidelity],
+        "start_model": start and provenance.MODEL_NAMES[start.evaluation.fidelity],
         "start_goals": scored and goal_results(problem.goals, scored.values, scored.levels),
         "finer_goals": finer and goal_results(problem.goals, finer, review["finer_levels"]),
         "scatter": scatter,

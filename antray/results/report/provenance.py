@@ -14,7 +14,7 @@ from antray.core.ports import format_reference
 from antray.core.units import format_band
 from antray.store.stored import StoredSearch
 
-MODELS = {
+MODEL_NAMES = {
     "high": "the study's model",
     "low": "low fidelity",
     "check": "the check model",
@@ -49,7 +49,7 @@ def models(search: StoredSearch) -> dict[str, dict[str, str]]:
         if len(search.header["model"]) > 1:
             count = sum(entry.evaluation.fidelity == fidelity for entry in search.simulated)
             rows["simulations"] = str(count)
-        found[MODELS[fidelity]] = rows
+        found[MODEL_NAMES[fidelity]] = rows
     return found
 
 

@@ -85,7 +85,7 @@ def accuracy(search: StoredSearch) -> Iterator[Any]:
 
 def conflicts(search: StoredSearch, pairs: list[tuple[int, int]]) -> Iterator[Any]:
     """For goals that were never met together: every design, and the two limits."""
-    values = np.array([entry.evaluation.values for entry in findings.scored(search)])
+    values = np.array([entry.evaluation.values for entry in findings.candidates(search)])
     for pair in pairs[:_MOST_PANELS]:
         first, second = (search.problem.goals[index] for index in pair)
         axes = new_axes("No design lies inside both limits")

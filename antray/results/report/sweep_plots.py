@@ -12,7 +12,7 @@ import matplotlib as mpl
 import numpy as np
 
 from antray.core import Measure, Problem, Response, Variable
-from antray.results.findings import curves_of, scored
+from antray.results.findings import candidates, curves_of
 from antray.results.report.drawing import BLUE, INK, SERIES, new_axes, printable
 from antray.results.report.panel import Panel, Trace
 from antray.store.stored import Entry, StoredSearch
@@ -40,7 +40,7 @@ class Series:
 
 def series(search: StoredSearch) -> list[Series]:
     """For each swept variable: the longest line of the grid with the best design, or the sample."""
-    entries, space = scored(search), search.problem.space
+    entries, space = candidates(search), search.problem.space
     sample = [entry for entry in entries if entry.ticket.proposal.stage == "sample"]
     own = [entry for entry in entries if entry.ticket.proposal.stage == "grid"]
     found = []

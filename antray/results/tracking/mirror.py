@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from antray.errors import AntrayError
 from antray.places import project_folder
-from antray.results.tracking.store import PRIVATE, shown, tracking_uri
+from antray.results.tracking.store import PRIVATE, tracking_uri, without_passwords
 from antray.simulation.sandbox import spawn
 from antray.store.stored import open_search
 
@@ -105,8 +105,9 @@ class Mirror:
         if "done" in report:
             self.run_ids[folder] = report["done"]
         if "trouble" in report and not self.trouble:
+            uri = without_passwords(self._orders[folder]["uri"])
             self._notice(
-                f"MLflow at {shown(self._orders[folder]['uri'])} cannot be written, and will be "
+                f"MLflow at {uri} cannot be written, and will be "
                 f"filled in from the journal when it can: {report['trouble']}"
             )
         self.trouble = report.get("trouble", "")
@@ -120,5 +121,7 @@ def sync(folder: str | os.PathLike[str], children: bool = True) -> str:
     with Mirror() as mirror:
         mirror.follow(search.folder, uri, children, ended=True)
         if not mirror.finish():
-            raise AntrayError(f"MLflow at {shown(uri)} cannot be written: {mirror.trouble}")
+            raise AntrayError(
+                f"MLflow at {without_passwords(uri)} cannot be written: {mirror.trouble}"
+            )
         return mirror.run_ids[str(search.folder)]

@@ -43,7 +43,7 @@ def tracking_uri(folder: Path, runs: Sequence[Record], project: Path) -> tuple[s
     uri = uri or sqlite_uri(project / DATABASE)
     if file := database_file(uri):
         return uri, sqlite_uri(relative(file, folder)) + _options(uri)
-    return uri, uri if shown(uri) == uri else None
+    return uri, uri if without_passwords(uri) == uri else None
 
 
 def environment_uri() -> str | None:
@@ -81,7 +81,7 @@ def _as_written(uri: str, base: Path) -> tuple[Path, str]:
     return base / (database_file(uri) or ""), _options(uri)
 
 
-def shown(text: str) -> str:
+def without_passwords(text: str) -> str:
     """``text`` without the user names and passwords of addresses."""
     return re.sub(r"(?<=://)[^/\s]*@", "", text)
 

@@ -79,7 +79,7 @@ def ui(
 
     def announce(server: str, page: str) -> None:
         address = f"{server.rstrip('/')}/{page}"
-        on_ready(store.shown(address))
+        on_ready(store.without_passwords(address))
         if browser:
             webbrowser.open(address)
 
@@ -112,7 +112,7 @@ def ui(
                 announce(f"http://127.0.0.1:{port}", page)
             if server.wait() > 0:
                 raise AntrayError(
-                    f"MLflow stopped. To see why, run: {store.shown(' '.join(command))}"
+                    f"MLflow stopped. To see why, run: {store.without_passwords(' '.join(command))}"
                 )
         finally:
             end_marked(mark)

@@ -17,7 +17,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 import filelock
 
-from antray.results.tracking.store import commit_faster, shown
+from antray.results.tracking.store import commit_faster, without_passwords
 from antray.store.stored import open_search
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class _Followed:
             self._copier = None
             self.retry_at = time.monotonic() + self._pause
             self._pause = min(2 * self._pause, _LONGEST_PAUSE_SECONDS)
-            reason = " ".join(shown(str(error) or type(error).__name__).split())
+            reason = " ".join(without_passwords(str(error) or type(error).__name__).split())
             return {"trouble": reason[:300], "final": self.closing}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from antray.core import Array, InputError
 from envs.far_field.pattern import PER_VOLT
 from envs.far_field.responses import POLARISED, FarField, check_size, with_level
-from envs.readers.far_field.text import AGAIN, Patterns, Section, complex_pair, on_grid, sections
+from envs.readers.far_field.text import AGAIN, PatternFile, Section, complex_pair, on_grid, sections
 
 _POWERS = ("radiated", "accepted", "stimulated")
 _TITLE = re.compile(r"([a-z][a-z.]*\s*(?:\([^)]*\))?)[\s,;]*(?:\[([^\]]*)\])?")
@@ -20,7 +20,7 @@ _LEVELS = {"dir": "directivity", "gain": "gain", "grlz": "realized_gain", "rlzd"
 _AMPLITUDES, _DENSITIES = ("e", "v", "h"), ("p", "pow", "power")
 
 
-def read_ffs(text: str) -> Patterns:
+def read_ffs(text: str) -> PatternFile:
     """The patterns as gain, by the accepted power that the file states."""
     stated: dict[str, list[float]] = {}
     tables: list[tuple[Section, float | None]] = []
@@ -62,10 +62,10 @@ def read_ffs(text: str) -> Patterns:
         grid = on_grid(rows[:, 1], rows[:, 0], field, section.line)
         shares = radiated / accepted, accepted / stimulated
         fields.append(FarField(*grid, quantity, own.get("frequency"), POLARISED, *shares))
-    return Patterns("CST .ffs", {"": fields}, remarks)
+    return PatternFile("CST .ffs", {"": fields}, remarks)
 
 
-def read_export(text: str) -> Patterns:
+def read_export(text: str) -> PatternFile:
     """The one pattern of an ASCII export, in whichever plot mode, scale and polarisation."""
     check_size(text.count("\n") - 2)
     tables = [section for section in sections(text) if section.body]
@@ -117,7 +117,7 @@ def read_export(text: str) -> Patterns:
     field = with_level(field, amplitude(total))
     grid = on_grid(columns["theta"], columns["phi"], field, section.line)
     found = FarField(*grid, _LEVELS.get(total, "field"), tells=tells)
-    return Patterns("CST ASCII export", {"": [found]})
+    return PatternFile("CST ASCII export", {"": [found]})
 
 
 def _components(waves: dict[str, Array], phi: Array) -> tuple[Array, frozenset[str]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from antray.core import Array, InputError
 from envs.far_field.responses import POLARISED, FarField, check_size, with_level
-from envs.readers.far_field.text import AGAIN, Patterns, Section, complex_pair, on_grid, sections
+from envs.readers.far_field.text import AGAIN, PatternFile, Section, complex_pair, on_grid, sections
 
 _KEY = re.compile(r'"?#+\s*([^:"]+?)\s*:[\s,;"]*(.*?)"?')
 _COLUMN = re.compile(r"(?:reali[sz]ed\s*)?[a-z_]+'?(?:\s*\([^)]*\))?")
@@ -18,12 +18,12 @@ _LEVELS = {"gain": "gain", "directivity": "directivity",
            "realisedgain": "realized_gain", "realizedgain": "realized_gain"}  # fmt: skip
 
 
-def read_ffe(text: str) -> Patterns:
+def read_ffe(text: str) -> PatternFile:
     """The patterns, each at the level of its own column of gain or directivity."""
     blocks = [(section, _keys(section)) for section in sections(text)]
     blocks = [(section, keys) for section, keys in blocks if section.body or "frequency" in keys]
     check_size(sum(_count(section, keys) or section.body.count("\n") for section, keys in blocks))
-    found = Patterns("Feko .ffe", {})
+    found = PatternFile("Feko .ffe", {})
     for section, keys in blocks:
         name = " ".join(filter(None, map(keys.get, ("configuration name", "request name"))))
         found.requests.setdefault(name, []).append(_pattern(section, keys))

@@ -20,12 +20,12 @@ from envs.readers.entry import ResultFile
 from envs.readers.far_field.cst import read_export, read_ffs
 from envs.readers.far_field.feko import read_ffe
 from envs.readers.far_field.hfss import read_ffd
-from envs.readers.far_field.text import AGAIN, Patterns
+from envs.readers.far_field.text import AGAIN, PatternFile
 from envs.readers.sweep import HERTZ_PER
 
 MAX_PATTERN_BYTES = 256 * 2**20
 
-Reader = Callable[[str], Patterns]
+Reader = Callable[[str], PatternFile]
 _SUFFIXES: dict[str, Reader] = {".ffe": read_ffe, ".ffs": read_ffs, ".ffd": read_ffd}
 _OPENINGS: dict[str, Reader] = {
     r"##\s*file type\s*:\W*far ?field": read_ffe,
@@ -49,7 +49,7 @@ def reader_of(path: Path) -> Reader | None:
     return next(found, _SUFFIXES.get(path.suffix.lower()))
 
 
-def read_patterns(path: Path, reader: Reader) -> Patterns:
+def read_patterns(path: Path, reader: Reader) -> PatternFile:
     """The file's patterns. ``InputError`` has a key if every design's file would be refused."""
     try:
         text = read_text(path, MAX_PATTERN_BYTES)

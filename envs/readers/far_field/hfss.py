@@ -11,13 +11,13 @@ from antray.core import InputError
 from antray.core.units import HERTZ, parse_quantity
 from envs.far_field.pattern import PER_VOLT
 from envs.far_field.responses import FarField, check_size
-from envs.readers.far_field.text import AGAIN, Patterns, complex_pair, on_grid, sections
+from envs.readers.far_field.text import AGAIN, PatternFile, complex_pair, on_grid, sections
 
 _RANGES = re.compile(r'[^\n]*\n[\s,;"]*[^\n]*\n?')
 _KEY = re.compile(r'"?frequenc(y|ies)[\s,;:="]+([^"]*)"?', re.I)
 
 
-def read_ffd(text: str) -> Patterns:
+def read_ffd(text: str) -> PatternFile:
     """The patterns as realized gain, for HFSS's default of 1 W incident on the port."""
     first, *rest = sections(text)
     head = _RANGES.match(first.body)
@@ -50,4 +50,4 @@ def read_ffd(text: str) -> Patterns:
             raise InputError(str(error), line=section.line - 1) from None
         fields.append(FarField(*on_grid(theta, phi, field, section.line), "realized_gain", hertz))
     remark = "a .ffd file states no power. It is read as realized gain, for 1 W incident."
-    return Patterns("HFSS .ffd", {"": fields}, [remark])
+    return PatternFile("HFSS .ffd", {"": fields}, [remark])

@@ -19,7 +19,7 @@ _NO_FIELD = ("nan", "inf")
 
 
 @dataclass(frozen=True)
-class Patterns:
+class PatternFile:
     """What a far-field file holds."""
 
     format: str

@@ -11,8 +11,8 @@ import antray
 from antray.backends.inline import run_inline
 from antray.core import Expression, InputError, Space, Variable
 from antray.engine.dispatch import Dispatcher
+from antray.engine.listed import Listed, ListedSearch
 from antray.engine.plan import Plan
-from antray.engine.sweep import Listed, ListedSearch
 from antray.results.report.sweep_plots import series
 from antray.study.sweep import plan_sweep
 

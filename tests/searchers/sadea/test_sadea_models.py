@@ -9,7 +9,7 @@ import torch
 from scipy.interpolate import RBFInterpolator
 
 from searchers.sadea import bnn, kriging, reference_gp
-from searchers.sadea.batch import Scale, batches
+from searchers.sadea.batch import Standardiser, batches
 from searchers.sadea.bnn import NetworkBatch
 from searchers.sadea.kriging import KrigingBatch
 from searchers.sadea.rbf import CubicRBF
@@ -70,7 +70,7 @@ def test_ordinary_kriging_is_gpytorchs_gp_with_an_unknown_constant():
     mean, deviation = model.predict(points)
     for index, output in np.ndindex(2, 2):
         scale, hyperparameters = (
-            Scale.of_inputs(x[index]),
+            Standardiser.of_inputs(x[index]),
             model.hyperparameters[index, [output]],
         )
         system, twin = gpytorch_twin(scale.apply(x[index]), y[index][:, [output]], hyperparameters)
@@ -140,7 +140,7 @@ def test_each_network_learns_its_own_set_and_training_stops_early():
 
 def test_the_rbf_is_scipys():
     x, y = data(1)
-    points, scale = data(1, seed=1)[0], Scale.of_inputs(x[0])
+    points, scale = data(1, seed=1)[0], Standardiser.of_inputs(x[0])
     oracle = RBFInterpolator(scale.apply(x[0]), y[0], kernel="cubic", degree=1)
     np.testing.assert_allclose(
         fit("rbf", x, y).predict(points)[0][0], oracle(scale.apply(points[0]))

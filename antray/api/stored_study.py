@@ -1,4 +1,4 @@
-"""Finding the model of a stored search again."""
+"""Finding the study of a stored search again."""
 
 from __future__ import annotations
 
@@ -11,12 +11,16 @@ from antray.study.load import StudyLike, load_study
 from antray.study.model import identity
 
 
-def same_model(search: StoredSearch, given: StudyLike | None) -> Study:
-    """The study that simulates this search's designs."""
-    place = given or search.study_file
-    if place is None:
-        raise InputError("its study file is no longer there. Give it with --study.", search.folder)
-    study = load_study(place)
+def find_study(search: StoredSearch, given: StudyLike | None) -> StudyLike:
+    """The study that the user has ``given``, or else the file of the search's latest run."""
+    if place := given or search.study_file:
+        return place
+    raise InputError("its study file is no longer there. Give it with --study.", search.folder)
+
+
+def unchanged_study(search: StoredSearch, given: StudyLike | None) -> Study:
+    """The search's study; ``InputError`` if its model is no longer the one that was simulated."""
+    study = load_study(find_study(search, given))
     changes = variable_changes(search.problem, study.problem())
     fidelity = search.standing.deciding
     if model := study.simulators.get(fidelity):
