@@ -3,7 +3,7 @@
     python -m experiments.patience
 
 replays the traces in ``results/``, without a simulation, and rewrites the table in
-``docs/guides/steering.md``.
+``docs/methods/patience.md``.
 """
 
 from __future__ import annotations
@@ -75,7 +75,7 @@ def main() -> None:
         rows.append([label, len(met), sum(met), len(missed), f"{saved:.0%}" if missed else ""])
     header = ["searcher", "met the goals", "ended early", "missed the goals", "saved"]
     print(text := table(header, rows))
-    publish("guides/steering.md", "patience", text)
+    publish("methods/patience.md", "patience", text)
 
 
 if __name__ == "__main__":

@@ -127,7 +127,7 @@ def publish(seconds: dict[str, float], added: dict[str, float]) -> None:
     harness.publish("reference/result-files.md", "reading", harness.table(header, rows))
     row = [f"{added[key]:.0f} ms" for key in ("cpu_ms", "wall_ms")]
     header = ["added CPU time (mean)", "added wall time (median)"]
-    harness.publish("guides/solvers.md", "overhead", harness.table(header, [row]))
+    harness.publish("methods/figures.md", "overhead", harness.table(header, [row]))
 
 
 if __name__ == "__main__":

@@ -124,7 +124,7 @@ def gp_times() -> str:
             for fit in (with_gpytorch, with_kriging)
         )
         rows.append([count, len(x), f"{theirs:.3f} s", f"{ours:.3f} s", f"{theirs / ours:.1f}"])
-    return harness.table(["GPs", "designs each", "GPyTorch", "batched kriging", "gain"], rows)
+    return harness.table(["GPs", "designs each", "GPyTorch", "batched kriging", "speed-up"], rows)
 
 
 if __name__ == "__main__":

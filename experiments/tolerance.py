@@ -2,8 +2,8 @@
 
     python -m experiments.tolerance
 
-Searches and samples stay in experiments/runs, so it resumes. It rewrites docs/guides/answers.md's
-table.
+Searches and samples stay in experiments/runs, so it resumes. It rewrites the table in
+docs/methods/steps-and-yield.md.
 """
 
 from __future__ import annotations
@@ -62,7 +62,7 @@ def main() -> None:
         "gap (points)",
         "centred, by surrogate",
     ]
-    harness.publish("guides/answers.md", "tolerance", harness.table(header, rows))
+    harness.publish("methods/steps-and-yield.md", "tolerance", harness.table(header, rows))
 
 
 if __name__ == "__main__":

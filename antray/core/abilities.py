@@ -29,7 +29,7 @@ class Abilities:
 
     kinds: frozenset[Kind] = frozenset({"range", "step", "log", "integer"})  #: of variable
     surrogate: bool = False  #: whether it describes its surrogates, and has a ``snapshot``
-    needs_size: bool = False  #: whether it only shrinks a design under goals, in stages
+    needs_size: bool = False  #: whether it needs goals and an objective, and plans by the budget
     front: bool = False  #: whether it takes several objectives
 
     def check(self, searcher: str, problem: Problem) -> None:
