@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import antray
 from antray import plugins
-from antray.core.gains import Gains, auto_limit
+from antray.core.improvement import Improvements, auto_limit
 from experiments.harness import RESULTS, Run, publish, stored, table
 
 _PEERS = ("cma-es", "optuna-gp", "optuna-tpe", "slsqp")
@@ -27,7 +27,7 @@ def stop(run: Run, dimension: int, planned: int) -> float:
     """The cost at which ``auto`` would have ended this search."""
     met = [objective for _, violation, objective in run.trace if violation == 0 and objective]
     sign = -1 if met and met[-1] > met[0] else 1  # a trace holds only improvements
-    gains, limit = Gains(), run.cost
+    gains, limit = Improvements(), run.cost
     for cost, violation, objective in run.trace:
         if cost > limit:
             break

@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from antray.core import Algorithm, Evaluation
-from antray.core.gains import Gains, auto_limit
+from antray.core.improvement import Improvements, auto_limit
 from antray.engine.aim import Aim
 from antray.store.stored import StoredSearch
 
 STALLED = "stalled"
-_OF_YIELD = 0.02  # the least gain
+_OF_YIELD = 0.02  # the least improvement
 
 
 class Patience:
-    """Follows a search's gains: on each of its models, towards the searcher's aim, and in yield."""
+    """Follows a search's improvements: on each model, towards the searcher's aim, and in yield."""
 
     def __init__(self, stored: StoredSearch, aim: Aim) -> None:
         self.aim, self._stored = aim, stored
-        self._gains: dict[Hashable, Gains] = {}
+        self._tracks: dict[Hashable, Improvements] = {}
         self._reused = {entry.ticket.number for entry in stored.reused}
         self._seen = self._count = self._last = 0
 
     def stalled_since(self, patience: int | str | None, algorithm: Algorithm) -> int | None:
-        """The count of simulations at the last gain, if that is too long ago."""
+        """The count of simulations at the last improvement, if that is too long ago."""
         stored = self._stored
         self._follow()
         last = max(self._last, self._last_yield(), stored.persevered_at)
@@ -42,16 +42,16 @@ class Patience:
             if not (is_low or entry.ticket.number in stored.standing.contenders):
                 continue
             # A first check only sets the bar, or the one that winds a search up would revive it.
-            counts = fidelity != "check" or fidelity in self._gains
-            gain = self._take(fidelity, result) and counts
+            counts = fidelity != "check" or fidelity in self._tracks
+            better = self._take(fidelity, result) and counts
             if self.aim.record and fidelity != "check":
-                gain |= self._take((fidelity, "aim"), self.aim(entry))
-            self._last = self._count if gain else self._last
+                better |= self._take((fidelity, "aim"), self.aim(entry))
+            self._last = self._count if better else self._last
         self._seen = len(stored.entries)
 
     def _take(self, track: Hashable, result: Evaluation) -> bool:
         objectives = () if result.failed else self._stored.problem.signed(result.objectives)
-        return self._gains.setdefault(track, Gains()).take(result.violation, objectives)
+        return self._tracks.setdefault(track, Improvements()).take(result.violation, objectives)
 
     def _last_yield(self) -> int:
         """When a design's yield last rose on its way to the one asked for."""

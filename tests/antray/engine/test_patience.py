@@ -3,7 +3,7 @@
 import pytest
 
 import antray
-from antray.core.gains import Gains, auto_limit
+from antray.core.improvement import Improvements, auto_limit
 from antray.results.advice import stall_advice
 from antray.store.export import summary
 from antray.store.reach import reach_sentences
@@ -106,7 +106,7 @@ def test_two_hopeless_goals_have_no_single_easing(search):
 
 
 def test_trifles_add_up_to_a_gain():
-    gains = Gains()
+    gains = Improvements()
     assert [gains.take(v) for v in (10, 9.95, 9.91, 9.89, 12)] == [True, False, False, True, False]
     front = [(5, 5), (4.999, 5), (6, 4), (6, 4.5), (4, 9)]
     assert [gains.take(0, point) for point in front] == [True, False, True, False, True]
