@@ -24,8 +24,9 @@ DEFAULT_PLANE = "azimuth"
 #: The responses that are a pattern's level, and differ only in the power that it is set against.
 LEVELS = ("gain", "realized_gain", "directivity")
 
+WAVE_IMPEDANCE = 376.730313
 #: r times E in volts, times this, is the root of the gain for 1 W.
-PER_VOLT = math.sqrt(2 * math.pi / 376.730313)
+PER_VOLT = math.sqrt(2 * math.pi / WAVE_IMPEDANCE)
 _LEAST_GAIN = 1e-12
 NEAR_AXIS = 5.0  # degrees from the z axis within which a cone is no useful cut
 _COMPONENTS = {

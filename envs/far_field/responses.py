@@ -18,6 +18,8 @@ from envs.far_field.sampled import WIDEST_STEP, SampledPattern
 
 #: Directions times frequencies, of one file or one port: a sphere in 1 degree steps 30 times over.
 MAX_SAMPLES = 2_000_000
+#: Of the watts that drive an antenna, the shares that it can plausibly radiate.
+_LEAST_SHARE, _MOST_SHARE = 0.011, 1.25
 POLARISED = frozenset({"theta", "phi", "rhcp", "lhcp", "axial_ratio"})
 
 
@@ -34,6 +36,7 @@ class FarField:
     tells: frozenset[str] = POLARISED  #: what it tells of the polarisation, besides the total
     efficiency: float = math.nan  #: the radiated share of the accepted power, if it is stated
     accepted: float = math.nan  #: the accepted share of the incident power, if it is stated
+    of_power: bool = False  #: whether its level rests on watts that the file does not state
 
     def normalised(self, grounded: bool = False) -> FarField:
         """A bare field as directivity, if it is known in every direction; else itself."""
@@ -70,6 +73,20 @@ def check_size(samples: float) -> None:
             f"is {MAX_SAMPLES:,}. Use fewer frequencies, wider steps or a smaller range of angles.",
             key=("pattern",),
         )
+
+
+def unlikely_power(pattern: SampledPattern, written: FarField) -> str | None:
+    """A sentence if the watts that a field is set against cannot be the ones that drove it."""
+    if not (written.of_power and pattern.is_whole) or pattern.is_coarse:
+        return None
+    share = pattern.radiated_fraction()
+    if _LEAST_SHARE < share < _MOST_SHARE:
+        return None
+    return (
+        f"the pattern radiates {share:.2g} times the power that it is taken to be driven with, so "
+        f"its level is probably too {'high' if share > 1 else 'low'}. Set 'power' to the watts of "
+        "all its sources. HFSS's 1 V at a terminal of 50 ohm is 0.01 W."
+    )
 
 
 def with_level(field: Array, amplitude: Array) -> Array:
@@ -136,6 +153,8 @@ class PortPatterns:
                 break
         coarse = np.array([bool(own) and pattern.is_coarse for pattern in self.patterns])
         doubts = self._too_coarse(coarse, "to show every lobe and null")
+        if any(c.response in LEVELS and not (c.sector and c.sector.relative) for c in own):
+            doubts += self._unlikely_power()
         return Response(self.frequency_hz, found, doubts, cuts=self._cuts())
 
     def correlation(self, other: PortPatterns, name: str) -> Response | None:
@@ -237,6 +256,11 @@ class PortPatterns:
             f"{self._source}: at {format_band(coarse[0], coarse[-1])} the pattern is too coarse "
             f"{purpose}. Use smaller steps of theta and phi.",
         )
+
+    def _unlikely_power(self) -> tuple[str, ...]:
+        middle = len(self.patterns) // 2
+        doubt = unlikely_power(self.patterns[middle], self._fields[middle])
+        return (f"{self._source}: {doubt}",) if doubt else ()
 
     def _cuts(self) -> dict[str, Array]:
         if self.quantity == "field":

@@ -17,6 +17,10 @@ WIDEST_STEP = 45.0
 _SAME = 2e-3  # degrees: files round their angles
 _FINE = 2e-3  # of the peak: an error of interpolation that no goal notices
 _COARSE = 0.02
+#: By a spline's degree, its error against the largest difference of the next order (Favard).
+_BOUNDS = {3: 5 / 384, 7: 1.34e-4}
+_KINK = 0.01  # the error at a null of a bare amplitude, against the eighth difference
+_BEYOND_POLE = 6  # rows
 _SILENT = 1e-5  # of the peak's amplitude: what solvers write below a ground
 
 
@@ -44,13 +48,24 @@ class _Angles:
         nearest = np.abs(turned[:, None] - own).argmin(axis=1)
         return nearest, np.abs(turned - own[nearest]) <= _SAME
 
-    def fit(self, values: Array) -> Array:
+    def fitness(self, values: Array, kinked: bool) -> tuple[int, float]:
+        """The degree of spline that suits values along the first axis, and its likely error.
+
+        A high degree follows smooth lobes far better, and rings far longer at a step.
+        """
+        if not self.continuous or len(values) < 4:
+            return 1, 0.0
+        fourth = np.diff(values, 4, axis=0)
+        low, high = (np.abs(x).max(initial=0) for x in (fourth, np.diff(fourth, 4, axis=0)))
+        degree, bend = (7, high) if 0 < high < 6 * low else (3, low)
+        return degree, max(_BOUNDS[degree] * bend, _KINK * high if kinked else 0)
+
+    def fit(self, values: Array, degree: int) -> Array:
         """The coefficients that ``at`` needs, from values along the first axis."""
         if not self.continuous:
             return values
         from scipy.interpolate import make_interp_spline
 
-        degree = 3 if len(self.angles) > 3 else 1
         ends = "periodic" if self.closed else None
         self._spline: Any = make_interp_spline(self.angles, values, degree, bc_type=ends)
         return np.asarray(self._spline.c)
@@ -76,6 +91,26 @@ def _with_half_turn(theta: Array, phi: Array, field: Array) -> tuple[Array, Arra
     if np.abs((theta + theta[mirrored] + 180) % 360 - 180).max() > _SAME:
         return phi, field
     return np.append(phi, phi[0] + 180), np.concatenate([field, -field[:, mirrored, :1]], axis=2)
+
+
+def _over_poles(theta: Array, phi: Array, field: Array) -> tuple[Array, Array]:
+    """Theta carried on beyond a pole at which it ends, from the opposite phis. At its ends a spline
+    is poor and its error cannot be seen, and that is where most beams point."""
+    if not _Angles(theta).continuous or np.ptp(theta) > 180 + _SAME:
+        return theta, field
+    order = np.argsort(turned := (phi + _SAME) % 360)
+    opposite = order[turned[order].searchsorted((phi + 180 + _SAME) % 360 - _SAME) % len(phi)]
+    if np.abs((phi[opposite] - phi) % 360 - 180).max() > _SAME:
+        return theta, field
+    for _ in range(2):  # each turn serves the first end, and puts the other one first
+        if abs((theta[0] + 90) % 180 - 90) < _SAME:
+            pole, rows = field[:, 0], slice(min(_BEYOND_POLE, len(theta) - 1), 0, -1)
+            # Components turn over at the pole. A bare amplitude does not.
+            sign = 1 if np.vdot(pole, pole[:, opposite]).real > 0 else -1
+            field = np.concatenate([sign * field[:, rows][:, :, opposite], field], axis=1)
+            theta = np.append(2 * theta[0] - theta[rows], theta)
+        theta, field = theta[::-1], field[:, ::-1]
+    return theta, field
 
 
 class SampledPattern(Pattern):
@@ -105,7 +140,9 @@ class SampledPattern(Pattern):
                 kept = np.unique(signed[~below], return_index=True)[1]
                 theta, field = signed[~below][kept], field[:, ~below][:, kept]
         super().__init__(boresight, bool(grounded))
+        self._is_bare = not field.imag.any() and field.real.min() >= 0  # it has no phases
         phi, field = _with_half_turn(theta, phi, field)
+        theta, field = _over_poles(theta, phi, field)
         self._theta, self._phi = _Angles(theta), _Angles(phi)
         self._samples = field[:, self._theta.used][:, :, self._phi.used]
 
@@ -196,24 +233,23 @@ class SampledPattern(Pattern):
         """The spline's coefficients, whether they are those of powers, and its likely error.
 
         The field itself is smooth through a null. But its phase spins if the antenna stands far
-        from the origin, and may be missing; the powers and their phase difference do not mind.
+        from the origin, and without a phase a null is a kink; the powers do not mind either.
         """
         first, second = self._samples
         cross = first.conj() * second
         values = np.stack([first.real, first.imag, second.real, second.imag], axis=-1)
-        error, by_power = self._error(values), False
-        if error > _FINE:
+        (degrees, error), by_power = self._fitness(values, self._is_bare), False
+        if error > _FINE or self._is_bare:
             powers = np.stack([np.abs(first) ** 2, np.abs(second) ** 2, cross.real, cross.imag], -1)
-            if (other := self._error(powers)) < error:
-                values, error, by_power = powers, other, True
-        along_phi = self._phi.fit(values.swapaxes(0, 1)).swapaxes(0, 1)
-        return self._theta.fit(along_phi), by_power, error
+            others, of_power = self._fitness(powers)
+            other = 0.6 * math.sqrt(of_power)  # what that does to the amplitude near a null
+            if other < (min(error, _COARSE) if self._is_bare else error):
+                values, degrees, error, by_power = powers, others, other, True
+        along_phi = self._phi.fit(values.swapaxes(0, 1), degrees[1]).swapaxes(0, 1)
+        return self._theta.fit(along_phi, degrees[0]), by_power, error
 
-    def _error(self, values: Array) -> float:
-        """A cubic spline's bound, 5/384 of the fourth difference, against the largest value."""
-        bends = [
-            np.abs(np.diff(values, 4, axis=index)).max(initial=0)
-            for index, axis in enumerate((self._theta, self._phi))
-            if axis.continuous
-        ]
-        return float(5 / 384 * max(bends, default=0) / np.abs(values).max(initial=1e-300))
+    def _fitness(self, values: Array, kinked: bool = False) -> tuple[tuple[int, int], float]:
+        """The degrees along theta and phi, and the likely error against the largest value."""
+        theta = self._theta.fitness(values, kinked)
+        phi = self._phi.fitness(values.swapaxes(0, 1), kinked)
+        return (theta[0], phi[0]), float(max(theta[1], phi[1]) / np.abs(values).max(initial=1e-300))

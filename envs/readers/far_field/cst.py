@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from antray.core import Array, InputError
-from envs.far_field.pattern import PER_VOLT
+from envs.far_field.pattern import PER_VOLT, WAVE_IMPEDANCE
 from envs.far_field.responses import POLARISED, FarField, check_size, with_level
 from envs.readers.far_field.text import AGAIN, PatternFile, Section, complex_pair, on_grid, sections
 
@@ -18,6 +18,10 @@ _LEVELS = {"dir": "directivity", "gain": "gain", "grlz": "realized_gain", "rlzd"
            "realizedgain": "realized_gain", "rlzdgain": "realized_gain",
            "directivity": "directivity"}  # fmt: skip
 _AMPLITUDES, _DENSITIES = ("e", "v", "h"), ("p", "pow", "power")
+#: The volts of E for one unit of a plot's amplitude, at CST's usual distance of 1 m.
+_VOLTS = {"e": 1.0, "v": 1.0, "h": WAVE_IMPEDANCE}
+_VOLTS |= dict.fromkeys(_DENSITIES, math.sqrt(2 * WAVE_IMPEDANCE))
+_PREFIX = re.compile(r"(?:db)?\W*([muµμ])[vaw]?(?![a-z])")
 
 
 def read_ffs(text: str) -> PatternFile:
@@ -107,29 +111,63 @@ def read_export(text: str) -> PatternFile:
 
     turn = {name: np.radians(values) for name, values in columns.items()}
     waves = {part: amplitude(part) * np.exp(1j * turn.get(f"phase({part})", 0)) for part in parts}
-    field, tells = _components({part[:4]: wave for part, wave in waves.items()}, turn["phi"])
+    field, tells = _components(
+        {part[:4]: wave for part, wave in waves.items()}, turn["theta"], turn["phi"]
+    )
     if not all(f"phase({part})" in columns for part in parts):
         tells &= (
             {"theta", "phi"} if "theta" in parts else {"rhcp", "lhcp"} if "left" in parts else set()
         )
     if total == "h":  # its components are those of the magnetic field
         tells = frozenset()
-    field = with_level(field, amplitude(total))
+    field = with_level(field, amplitude(total) * _volts(total, units[f"abs({total})"]))
     grid = on_grid(columns["theta"], columns["phi"], field, section.line)
     found = FarField(*grid, _LEVELS.get(total, "field"), tells=tells)
     return PatternFile("CST ASCII export", {"": [found]})
 
 
-def _components(waves: dict[str, Array], phi: Array) -> tuple[Array, frozenset[str]]:
+def _volts(total: str, unit: str) -> float:
+    """The factor from the amplitudes of a field's plot to volts; 1 for a level."""
+    if total in _LEVELS:
+        return 1.0
+    size = (1e-3 if prefix[1] == "m" else 1e-6) if (prefix := _PREFIX.match(unit)) else 1.0
+    return _VOLTS[total] * (size if total in _AMPLITUDES else math.sqrt(size))
+
+
+def _components(waves: dict[str, Array], theta: Array, phi: Array) -> tuple[Array, frozenset[str]]:
     """E-theta and E-phi from a pair of polarisations, and what can be told from them."""
     if {"thet", "phi"} <= waves.keys():
         return np.array([waves["thet"], waves["phi"]]), POLARISED
     if {"left", "righ"} <= waves.keys():
         left, right = waves["left"], waves["righ"]
-        return np.array([left + right, 1j * (left - right)]) / math.sqrt(2), POLARISED
+        return _of_hands(np.array([left + right, 1j * (left - right)]) / math.sqrt(2), theta, phi)
     if {"hori", "vert"} <= waves.keys():  # Ludwig 3
-        x, y, cos, sin = waves["hori"], waves["vert"], np.cos(phi), np.sin(phi)
-        return np.array([x * cos + y * sin, y * cos - x * sin]), POLARISED
+        return _turned(np.array([waves["hori"], waves["vert"]]), phi), POLARISED
     if {"cros", "copo"} <= waves.keys():  # the file does not say which way these point
         return np.array([waves["cros"], waves["copo"]]), frozenset({"axial_ratio"})
     return np.zeros((2, len(phi))), frozenset()
+
+
+def _of_hands(pair: Array, theta: Array, phi: Array) -> tuple[Array, frozenset[str]]:
+    """The linear pair behind left and right is theta and phi, or Ludwig 3's, under the same titles.
+
+    The pole tells which: Ludwig 3's components are the same there for every phi.
+    """
+    if np.abs(np.sin(phi)).max() < 1e-6:
+        return pair, POLARISED
+    pole = np.abs(theta) < 1e-6
+    if pole.any() and np.abs(pair[:, pole]).max() > 1e-3 * np.abs(pair).max():
+        as_written, turned_back = (
+            np.std(_turned(pair[:, pole], angle), axis=1).sum() for angle in (0.0, -phi[pole])
+        )
+        if turned_back < as_written / 4:
+            return pair, POLARISED
+        if as_written < turned_back / 4:
+            return _turned(pair, phi), POLARISED
+    return pair, POLARISED - {"theta", "phi"}
+
+
+def _turned(pair: Array, angle: Array | float) -> Array:
+    """A pair of components along axes that are turned by ``angle``."""
+    (x, y), cos, sin = pair, np.cos(angle), np.sin(angle)
+    return np.array([x * cos + y * sin, y * cos - x * sin])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -23,10 +24,15 @@ def read_ffe(text: str) -> PatternFile:
     blocks = [(section, _keys(section)) for section in sections(text)]
     blocks = [(section, keys) for section, keys in blocks if section.body or "frequency" in keys]
     check_size(sum(_count(section, keys) or section.body.count("\n") for section, keys in blocks))
-    found = PatternFile("Feko .ffe", {})
+    found, seen = PatternFile("Feko .ffe", {}), Counter[tuple[str, float | None]]()
     for section, keys in blocks:
         name = " ".join(filter(None, map(keys.get, ("configuration name", "request name"))))
-        found.requests.setdefault(name, []).append(_pattern(section, keys))
+        pattern = _pattern(section, keys)
+        # Requests need no name, and one name may come again for each port or mode.
+        seen[name, pattern.frequency_hz] += 1
+        if (turn := seen[name, pattern.frequency_hz]) > 1:
+            name = f"{name or 'unnamed'}, pattern {turn}"
+        found.requests.setdefault(name, []).append(pattern)
         if not found.remarks and _is_turned(keys):
             found.remarks.append("the request has axes of its own, and its angles refer to those.")
     return found

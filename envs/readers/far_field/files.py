@@ -33,7 +33,7 @@ _OPENINGS: dict[str, Reader] = {
     r"(?m)^\W*(theta|phi|elev|azim|alpha|epsil)\w*\W*\[deg\W*\].*\[deg\W*\]\W*abs *\(": read_export,
     r"^\W*([-+.\de]+[ \t,;]+){2}\d+\s*\n\s*([-+.\de]+[ \t,;]+){2}\d+\s+frequencies": read_ffd,
 }
-_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_NUMBER = r"(\d+(?:[.,p]\d+)?(?:e[-+]?\d+)?)"
 _IN_NAME = (rf"\bf\s*=\s*{_NUMBER}\s*([kmgt]?hz)?", rf"{_NUMBER}[ _]?([kmgt]?hz)(?![a-z])")
 
 
@@ -69,7 +69,7 @@ def frequency_in_name(name: str) -> tuple[float, str] | None:
     """The number and the unit, if any, in ``farfield (f=2.4) [1].txt`` or ``horn_2.4GHz.ffd``."""
     for pattern in _IN_NAME:
         if match := re.search(pattern, name, re.I):
-            return float(match[1].replace(",", ".")), (match[2] or "").lower()
+            return float(re.sub("[,pP]", ".", match[1])), (match[2] or "").lower()
     return None
 
 
@@ -129,13 +129,12 @@ def _fields(path: Path, entry: ResultFile) -> list[FarField]:
 
 def _as_told(field: FarField, entry: ResultFile, name: str) -> FarField:
     """The pattern with the level that the entry's ``as`` and ``power`` give it."""
-    is_ffd = name.lower().endswith(".ffd")
     if entry.curve not in (None, *LEVELS):
         raise entry.unclear(f"a pattern is read as {', '.join(LEVELS)}. Remove 'as'.", name)
     if field.quantity == "field" and entry.power:
         scaled = field.field * PER_VOLT / math.sqrt(entry.power)
-        return replace(field, field=scaled, quantity=entry.curve or "realized_gain")
-    if is_ffd:
+        return replace(field, field=scaled, quantity=entry.curve or "realized_gain", of_power=True)
+    if field.of_power:
         scaled = field.field / math.sqrt(entry.power or 1)
         return replace(field, field=scaled, quantity=entry.curve or field.quantity)
     if entry.curve not in (None, field.quantity) and field.quantity != "field":

@@ -48,6 +48,7 @@ def read_ffd(text: str) -> PatternFile:
             hertz = parse_quantity(frequency, HERTZ) if frequency else None
         except ValueError as error:
             raise InputError(str(error), line=section.line - 1) from None
-        fields.append(FarField(*on_grid(theta, phi, field, section.line), "realized_gain", hertz))
+        grid = on_grid(theta, phi, field, section.line)
+        fields.append(FarField(*grid, "realized_gain", hertz, of_power=True))
     remark = "a .ffd file states no power. It is read as realized gain, for 1 W incident."
     return PatternFile("HFSS .ffd", {"": fields}, [remark])

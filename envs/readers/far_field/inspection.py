@@ -7,7 +7,7 @@ from typing import Any
 
 from antray.core import Inspection
 from envs.far_field.pattern import gain_dbi
-from envs.far_field.responses import FarField
+from envs.far_field.responses import FarField, unlikely_power
 from envs.far_field.sampled import SampledPattern
 from envs.readers.far_field.files import Reader, frequency_in_name, read_patterns
 
@@ -54,6 +54,7 @@ def inspect_pattern(path: Path, reader: Reader) -> Inspection:
         )
     if sampled.is_coarse:
         warnings.append("the pattern is too coarse to show every lobe and null. Use smaller steps.")
+    warnings += filter(None, [unlikely_power(sampled, first)])
     return Inspection(warnings, facts)
 
 

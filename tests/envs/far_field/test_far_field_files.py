@@ -14,6 +14,7 @@ from envs.nec import NecSimulator
 from envs.nec.engine import Engine
 from envs.nec.responses import drive_feed
 from envs.readers import inspect_result, read_results
+from envs.readers.far_field.files import frequency_in_name
 
 # A lossy, slanted Yagi whose last element is turned, so that no response is trivial.
 DECK = """\
@@ -316,3 +317,69 @@ def test_a_source_files_own_mismatch_is_not_silently_taken_for_another_impedance
 
     assert "at the solver's own port" in warnings(16 - 150j, "gain", "s11")
     assert not warnings(50, "gain", "s11") + warnings(16 - 150j, "gain")
+
+
+def short_dipole(theta=THETA, phi=PHI):
+    """The root of the gain of one along x, which is 1.76 dBi at the pole."""
+    theta, phi = np.radians([theta, phi])
+    return 1.5**0.5 * np.array([np.cos(theta) * np.cos(phi), -np.sin(phi)]) + 0j
+
+
+def hands(pair, theta=THETA, phi=PHI):
+    waves = np.array([pair[0] - 1j * pair[1], pair[0] + 1j * pair[1]]) / 2**0.5
+    (left, right), turns = np.abs(waves) ** 2, np.angle(waves, deg=True)
+    titles = "Abs(Left )[ ]  Phase(Left )[deg.]  Abs(Right)[ ]  Phase(Right)[deg.]"
+    rows = table(theta, phi, left + right, left, turns[0], right, turns[1])
+    return {"a.txt": f"Theta [deg.]  Phi [deg.]  Abs(Gain)[ ]  {titles}\n{rows}"}
+
+
+def test_circular_components_may_be_of_theta_and_phi_or_of_ludwig_3(read):
+    (a, b), cos, sin = short_dipole(), np.cos(np.radians(PHI)), np.sin(np.radians(PHI))
+    wanted = [Curve("gain", polarisation=part) for part in ("theta", "phi")]
+    expected = 20 * np.log10(np.abs(short_dipole(40, 70)))
+    for pair in ((a, b), (a * cos - b * sin, a * sin + b * cos)):
+        curves = read(hands(pair), wanted=wanted, boresight=(40, 70))
+        assert [curves[c.name][0] for c in wanted] == pytest.approx(expected, abs=1e-3)
+    cut = PHI == 70  # one cut does not tell which of the two it has
+    with pytest.raises(InputError, match="does not tell 'theta'"):
+        read(hands((a[cut], b[cut]), THETA[cut], PHI[cut]), wanted=wanted, boresight=(40, 70))
+
+
+@pytest.mark.parametrize(
+    ("title", "of_volts"),
+    [
+        ("Abs(E   )[V/m   ]", lambda volts: volts),
+        ("Abs(E   )[dBuV/m]", lambda volts: 20 * np.log10(volts) + 120),
+        ("Abs(E   )[mV/m  ]", lambda volts: 1000 * volts),
+        ("Abs(H   )[A/m   ]", lambda volts: volts / 376.73),
+        ("Abs(P   )[W/m2  ]", lambda volts: volts**2 / 753.46),
+        ("Abs(P   )[dBmW/m2]", lambda volts: 10 * np.log10(volts**2 / 753.46) + 30),
+    ],
+)
+def test_an_isotropic_watt_is_0_dbi_in_any_field_and_unit(read, title, of_volts):
+    rows = table(THETA, PHI, of_volts(np.full(len(THETA), 59.9585**0.5)))
+    files = {"a.txt": f"Theta [deg.]  Phi [deg.]  {title}\n{rows}"}
+    curves = read(files, {"file": "a.txt", "power": 1}, wanted=[])
+    assert curves["realized_gain"] == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(("watts", "said"), [(4, "too high"), (0.01, "too low")])
+def test_an_ffd_file_that_was_not_driven_with_a_watt_is_noticed(tmp_path, watts, said):
+    field = short_dipole()[:, np.lexsort((PHI, THETA))] * (59.9585 * watts) ** 0.5
+    (tmp_path / "a.ffd").write_text("0 180 19\n0 360 37\n" + table(*parts(field)))
+    wanted = Wanted([Curve("gain"), Curve("s11")], (0, 0), (1e9,))
+    assert said in read_results(["a.ffd"], tmp_path, 50, far_field=wanted).warnings[0]
+    told = read_results([{"file": "a.ffd", "power": watts}], tmp_path, 50, far_field=wanted)
+    assert (told.curves["realized_gain"], told.warnings) == (pytest.approx(1.761, abs=1e-3), ())
+
+
+def test_a_request_that_comes_again_is_another_block(solved, read):
+    files = {"a.ffe": solved.ffe("Directivity")["a.ffe"] + solved.ffe()["a.ffe"]}
+    with pytest.raises(InputError, match=r"2 \(FarField1, pattern 2\)"):
+        read(files)
+    gain = read(files, {"file": "a.ffe", "block": 2}, wanted=CURVES[:1])["gain"]
+    assert gain == pytest.approx(solved.response.curves["gain"], abs=1e-3)
+
+
+def test_a_name_may_spell_its_decimal_point_as_p():
+    assert frequency_in_name("patch_2p45GHz.ffd") == (2.45, "ghz")

@@ -301,3 +301,30 @@ def test_cuts_through_the_pole_need_not_repeat_the_first(theta, first):
     between = np.array([35.0, 120.0]), first + np.array([175.0, 355.0])
     assert pattern.is_whole
     assert pattern._field(*between) == pytest.approx(field(*between), abs=1e-3)
+
+
+def uniform_row(count, theta):
+    """The field of a row of elements half a wavelength apart, with its beam at the pole."""
+    places = np.arange(count) - (count - 1) / 2
+    return np.exp(1j * np.pi * np.outer(np.sin(np.radians(theta)), places)).mean(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("count", "step", "has_phase", "coarse"),
+    [(8, 1, False, False), (8, 5, False, False), (8, 5, True, False), (16, 2, False, False),
+     (16, 5, False, True), (16, 10, True, True)],
+)  # fmt: skip
+def test_a_null_beside_a_beam_at_the_pole_is_found_or_warned_of(count, step, has_phase, coarse):
+    theta, phi = np.arange(0, 91.0, step), np.array([0.0, 180.0])
+    field = np.zeros((2, len(theta), 2), dtype=complex)
+    wave = uniform_row(count, theta)[:, None]
+    field[0] = wave * [1j, -1j] if has_phase else np.abs(wave)
+    pattern, null = SampledPattern(theta, phi, field), np.degrees(np.arcsin(2 / count))
+    assert pattern.is_coarse == coarse
+    if not coarse:
+        dip = Sector((null - 3, null + 3), (0, 0), sign=-1)
+        lobe = Sector((null, 2 * null), (0, 0))
+        top = 20 * np.log10(np.abs(uniform_row(count, np.linspace(*lobe.theta, 400))).max())
+        assert min(pattern.value(Curve("gain", sector=cell)) for cell in dip.cells) < -38
+        highest = max(pattern.value(Curve("gain", sector=cell)) for cell in lobe.cells)
+        assert highest == pytest.approx(top, abs=0.05)
