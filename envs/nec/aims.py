@@ -1,195 +1,227 @@
-"""Bands and goals for a deck's first study, from what the deck does now."""
+"""The goals of a deck's first study: a little beyond the deck, and within reach of a search."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from antray.core import Array, Curve, SimulationError, decibels
-from antray.core.first_study import band_text
-from antray.core.simulator import Sweep
-from envs.far_field.pattern import LIGHT_SPEED, Direction
+from antray.core import Array, Curve, InputError, SimulationError, decibels
+from envs.far_field.pattern import Direction
+from envs.nec.bands import MATCHED, MAX_SCANNED, ProposedBand, quickened
+from envs.nec.contacts import find_contacts
+from envs.nec.deck import Deck
 from envs.nec.engine import Engine
 from envs.nec.inspection import MAX_SOLVED
-from envs.nec.model import Antenna
+from envs.nec.model import Antenna, build_model
+from envs.nec.nearby import Amplitudes, Nearby, Wishes, improved, predicted, slopes_at
 from envs.nec.pattern import NecPattern
 from envs.nec.refinement import refined
 from envs.nec.responses import Request, drive_feed, solve
-from envs.nec.review import LONGEST_WAVELENGTHS
 
-MAX_SCANNED = 400  #: segments; a larger deck is solved only at its own frequencies
-MAX_BANDS = 6
-#: Dips of S11 that count as resonances, in dB: within the deck's sweeps, and elsewhere.
-MATCHED, WELL_MATCHED = -9.0, -14.0
-_SCAN = (0.45, 2.2)  # times the deck's frequency, if it has only one and is matched there
-_STEP = 0.02
-_HALF_WIDTHS = (0.01, 0.005, 0.0025)
-_SOMMERFELD, _REFLECTIONS = 2, 0  # kinds of GN card
-
-
-class ProposedBand(NamedTuple):
-    """In hertz."""
-
-    low: float
-    high: float
-
-    @classmethod
-    def around(cls, hertz: float, half_width: float) -> ProposedBand:
-        """With round ends."""
-        digits = 3 - math.floor(math.log10(hertz))
-        return cls(*(round(hertz * (1 + side * half_width), digits) for side in (-1, 1)))
-
-    @property
-    def points(self) -> int:
-        """An odd number, from 3 to 21, about 2% apart."""
-        return min(21, max(3, round(math.log(self.high / self.low) / _STEP) | 1))
-
-    @property
-    def frequency_hz(self) -> Array:
-        """Where the study will solve."""
-        return np.linspace(self.low, self.high, self.points)
-
-    @property
-    def text(self) -> str:
-        """As a study writes it."""
-        return band_text(self.low, self.high)
+_MOST_STEPS = 5
+_MOST_WORK = 3e7  # squared segments, summed over the frequencies that the steps solve
+_ERROR_SHARES, _LEAST_SHARE = (1.0, 0.5), 0.25  # of the usual errors; the least is a last resort
+_WEIGHTS = {"s11": 1.0, "gain": 5.0, "front_to_back": 0.5}  # what a dB of each is worth
+_ADVANCES = {
+    "s11": 0.5,
+    "gain": 0.1,
+    "front_to_back": 1.0,
+}  # a little beyond is one or two of these
+_LEAD = 5.0  # times its weight, for a goal that the others give way to
+_SLACK = 0.1  # weighted dB that a limit leaves to the design that shows it can be reached
+_BEAM = 8.0  # dB of front-to-back ratio from which it gets a goal
+_BEYOND = "a little beyond the deck; a design near it meets them when built"
+_HELD = "what a built copy can hold; no design near the deck is clearly better"
+_UNTRIED = "a little beyond the deck, and perhaps out of reach"
 
 
 @dataclass(frozen=True)
-class Aims:
-    """Rising bands, the goals as a study's lines, and the direction of those on the far field."""
+class Family:
+    """The antennas that a deck's variables make. Spreads are shares of the values."""
 
-    bands: list[ProposedBand]
+    deck: Deck
+    values: Mapping[str, float]
+    spreads: Mapping[str, float]
+    errors: Mapping[str, float]
+
+    def model(self, point: Array) -> Antenna:
+        """The antenna that lies so many half ranges from the deck's own."""
+        moves = zip(self.values.items(), point.tolist(), strict=True)
+        design = {name: value * (1 + self.spreads[name] * move) for (name, value), move in moves}
+        try:
+            model = build_model(self.deck.cards(design))
+        except InputError as error:
+            raise SimulationError(str(error)) from None
+        if fault := find_contacts(model).fault:
+            raise SimulationError(fault)
+        return model
+
+    @property
+    def scaled_errors(self) -> Array:
+        """In half ranges."""
+        return np.array([self.errors[n] / abs(v * self.spreads[n]) for n, v in self.values.items()])
+
+
+class Aims(NamedTuple):
+    """The goals as a study's lines, and what to say of them."""
+
     goals: list[str]
+    remark: str
     boresight: Direction | None = None
+    error_share: float = 1.0  #: of the family's errors, at which the goals hold
 
 
-def propose_aims(model: Antenna, sweeps: Sequence[Sweep]) -> Aims:
-    """A match a little better than the deck's in each band. With one band, it keeps its gain."""
-    if len(model.structure.tags) <= MAX_SOLVED:
-        with suppress(SimulationError):
-            bands = _apart(list(_bands(model, sweeps)))
-            worst = [float(_s11(model, band.frequency_hz).max()) for band in bands]
-            goals = [
-                f"{{response: s11, band: {band.text}, max: {math.floor(2 * now - 1) / 2:g}}}"
-                f"    # now {now:.1f} dB"
-                for band, now in zip(bands, worst, strict=True)
-            ]
-            if len(bands) > 1:
-                return Aims(bands, goals)
-            boresight, more = _far_field_goals(model, bands[0])
-            return Aims(bands, goals + more, boresight)
-    return Aims(_apart([_as_given(sweep) for sweep in sweeps]), ["{response: s11, max: -10}"])
+@dataclass(frozen=True)
+class _Goals:
+    """S11 in each band, and the far field in a single one.
 
-
-def _bands(model: Antenna, sweeps: Sequence[Sweep]) -> Iterator[ProposedBand]:
-    """The deck's single frequencies first, then the resonances in its sweeps, then others."""
-    if len(model.structure.tags) > MAX_SCANNED:
-        yield from map(_as_given, sweeps)
-        return
-    spots = [sweep.band[0] for sweep in sweeps if sweep.points == 1]
-    yield from (_band_at(model, hertz) for hertz in spots[:MAX_BANDS])
-    spans = _apart([ProposedBand(*sweep.band) for sweep in sweeps if sweep.points > 1], join=True)
-    for span in spans:
-        found = list(_resonances(model, span, MATCHED))
-        if not found and not any(span.low <= hertz <= span.high for hertz in spots):
-            hertz = np.geomspace(*span, 21)
-            found = [_band_at(model, float(hertz[np.argmin(_s11(model, hertz))]))]
-        yield from found
-    if len(sweeps) == len(spots) == 1 and _s11(model, np.array(spots))[0] < MATCHED:
-        sound = LONGEST_WAVELENGTHS * LIGHT_SPEED / model.structure.lengths.max()
-        top = max(spots[0], min(_SCAN[1] * spots[0], sound))
-        yield from _resonances(model, ProposedBand(_SCAN[0] * spots[0], top), WELL_MATCHED)
-
-
-def _resonances(model: Antenna, span: ProposedBand, depth: float) -> Iterator[ProposedBand]:
-    """A band for each dip below ``depth``; where a wide stretch is matched, for all of that."""
-    from scipy.optimize import minimize_scalar
-
-    quick = model
-    if model.ground and model.ground.kind == _SOMMERFELD and model.structure.ends[..., 2].min() > 0:
-        quick = replace(model, ground=model.ground._replace(kind=_REFLECTIONS))
-    count = min(150, max(11, round(math.log(span.high / span.low) / _STEP)))
-    hertz = np.geomspace(*span, count)
-    s11 = _s11(quick, hertz)
-    edged = np.r_[np.inf, s11, np.inf]
-    dips = np.flatnonzero((s11 < edged[:-2]) & (s11 <= edged[2:]) & (s11 < depth / 4))
-    for dip in sorted(dips.tolist(), key=s11.__getitem__)[: 2 * MAX_BANDS]:
-        unmatched = np.r_[-1, np.flatnonzero(s11 > min(depth, -10)), count]
-        first, last = unmatched[unmatched <= dip].max() + 1, unmatched[unmatched >= dip].min() - 1
-        if first < last and hertz[last] > 1.15 * hertz[first]:
-            yield ProposedBand(*(float(f"{end:.3g}") for end in hertz[[first, last]]))
-            continue
-        lowest = minimize_scalar(
-            lambda f: _s11(model, np.array([f]))[0],
-            bounds=hertz[[max(dip - 1, 0), min(dip + 1, count - 1)]],
-            options={"xatol": 1e-3 * hertz[dip]},
-        )
-        if lowest.fun < depth:
-            yield _band_at(model, float(lowest.x))
-
-
-def _band_at(model: Antenna, hertz: float) -> ProposedBand:
-    """The widest band that the deck matches to -10 dB, or nearly as well as at its middle."""
-    for half_width in _HALF_WIDTHS:
-        s11 = _s11(model, (band := ProposedBand.around(hertz, half_width)).frequency_hz)
-        if s11.max() <= max(-10, s11[1] + 1):
-            break
-    return band
-
-
-def _as_given(sweep: Sweep) -> ProposedBand:
-    if sweep.points > 1:
-        return ProposedBand(*sweep.band)
-    return ProposedBand.around(sweep.band[0], _HALF_WIDTHS[1])
-
-
-def _apart(bands: list[ProposedBand], join: bool = False) -> list[ProposedBand]:
-    """The first few bands, less those that lie on an earlier one; with ``join``, they widen it."""
-    kept: list[ProposedBand] = []
-    for band in bands:
-        slack = 1 if join else 1 + 2 * _STEP
-        near = [k for k in kept if k.low <= band.high * slack and band.low <= k.high * slack]
-        if not near:
-            kept.append(band)
-        elif join:
-            kept[kept.index(near[0])] = ProposedBand(min(*band, *near[0]), max(*band, *near[0]))
-    return sorted(kept[:MAX_BANDS])
-
-
-def _far_field_goals(model: Antenna, band: ProposedBand) -> tuple[Direction, list[str]]:
-    """Goals that keep the deck's beam, so that the match is not bought with it.
-
-    The check must meet them too, so they start from the worse of the deck and its finer model.
+    A goal's *level* is its worst value in dB, negated for the far field: less is always better.
     """
+
+    bands: Sequence[ProposedBand]
+    boresight: Direction | None = None
+    far_field: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> list[tuple[str, ProposedBand]]:
+        return [("s11", b) for b in self.bands] + [(name, self.bands[0]) for name in self.far_field]
+
+    @property
+    def responses(self) -> list[str]:
+        return [name for name, _ in self.rows]
+
+    @property
+    def goal_of(self) -> Array:
+        return np.repeat(np.arange(len(self.rows)), [band.points for _, band in self.rows])
+
+    def amplitudes(self, model: Antenna) -> Array:
+        """Of each goal in turn, at each of its frequencies."""
+        curves = tuple(map(Curve, self.far_field))
+        request = Request(model.impedance or 50, False, self.boresight, curves)
+        solved = solve(model, request, np.concatenate([b.frequency_hz for b in self.bands])).curves
+        return np.concatenate([solved["s11"], *(10 ** (-solved[n] / 20) for n in self.far_field)])
+
+    def levels(self, in_db: Array) -> Array:
+        return np.array([in_db[self.goal_of == goal].max() for goal in range(len(self.rows))])
+
+    def are_sound(self, now: Array, limits: Array) -> bool:
+        """Whether no band has given up its match for another goal's sake."""
+        return bool((limits <= np.maximum(now + 1, MATCHED))[: len(self.bands)].all())
+
+    def lines(self, now: Array, limits: Array) -> list[str]:
+        forms = {
+            "s11": "{{response: s11, band: {2}, max: {0:g}}}    # now {1:.1f} dB",
+            "gain": "{{response: gain, min: {0:g}, weight: 5}}    # now {1:.1f} dBi",
+            "front_to_back": "{{response: front_to_back, min: {0:g}}}    # now {1:.1f} dB",
+        }
+        signs = np.array([1 if name == "s11" else -1 for name in self.responses])
+        columns = zip(self.rows, signs * limits + 0.0, signs * now, strict=True)
+        return [forms[name].format(limit, value, b.text) for (name, b), limit, value in columns]
+
+
+def propose_aims(family: Family, bands: Sequence[ProposedBand]) -> Aims:
+    """A match a little better than the deck's in each band. With one band, it keeps its beam."""
+    with suppress(SimulationError):
+        model = family.model(np.zeros(len(family.values)))
+        if len(model.structure.tags) <= MAX_SOLVED:
+            return _aims(family, model, *_goals_of(model, bands))
+    return Aims(["{response: s11, max: -10}"], "a guess, since the deck was not solved")
+
+
+def _goals_of(model: Antenna, bands: Sequence[ProposedBand]) -> tuple[_Goals, Array]:
+    """What to put limits on, and the deck's own amplitudes."""
+    if len(bands) > 1:
+        return _Goals(bands), _Goals(bands).amplitudes(model)
     engine = Engine(model)
-    engine.tune(sum(band) / 2)
+    engine.tune(sum(bands[0]) / 2)
     theta, phi = map(round, NecPattern(engine, drive_feed(engine).power, None).direction)
     boresight = (theta, phi % 360 if 0 < theta < 180 else 0)
-    wanted = [Curve("gain"), *([Curve("front_to_back")] if theta or not model.ground else [])]
-    models = [model, *([refined(model)] if len(model.structure.tags) <= MAX_SCANNED else [])]
-    solved = [_solve(each, band.frequency_hz, boresight, tuple(wanted)) for each in models]
-    gain, back = (np.min([c.get(name, 0) for c in solved]) for name in ("gain", "front_to_back"))
-    least = math.floor(10 * gain - 4) / 10
-    goals = [f"{{response: gain, min: {least:g}, weight: 5}}    # now {gain:.1f} dBi"]
-    if back >= 8:
-        least = min(25, math.floor(back - 2))
-        goals.append(f"{{response: front_to_back, min: {least}}}    # now {back:.1f} dB")
-    return boresight, goals
+    has_back = theta or not model.ground
+    goals = _Goals(bands, boresight, ("gain", "front_to_back") if has_back else ("gain",))
+    amplitudes = goals.amplitudes(model)
+    if has_back and goals.levels(decibels(amplitudes))[-1] > -_BEAM:
+        return _Goals(bands, boresight, ("gain",)), amplitudes[: -bands[0].points]
+    return goals, amplitudes
 
 
-def _s11(model: Antenna, hertz: Array) -> Array:
-    return decibels(_solve(model, hertz)["s11"])
+def _aims(family: Family, model: Antenna, goals: _Goals, own: Array) -> Aims:
+    now = goals.levels(decibels(own))
+    finer = refined(model) if len(model.structure.tags) <= MAX_SCANNED else None
+    checked = goals.amplitudes(finer) if finer else own
+    worse = np.maximum(now, goals.levels(decibels(checked)))
+    limits = np.array(list(map(_usual_limit, goals.responses, now, worse)))
+    aims = Aims(goals.lines(now, limits), _UNTRIED, goals.boresight)
+    if finer and (steps := _affordable_steps(model, finer, goals, len(family.values))):
+        with suppress(SimulationError):
+            tries = _within_reach(family, goals, (own, checked), limits, steps)
+            for index, (share, eased) in enumerate(tries):
+                if (eased < now - 0.05).any() and goals.are_sound(now, eased):
+                    return Aims(goals.lines(now, eased), _BEYOND, goals.boresight, share)
+                if index == 0:
+                    aims = Aims(goals.lines(now, eased), _HELD, goals.boresight)
+    return aims
 
 
-def _solve(
-    model: Antenna, hertz: Array, boresight: Direction | None = None, curves: tuple[Curve, ...] = ()
-) -> dict[str, Array]:
-    return dict(
-        solve(model, Request(model.impedance or 50, False, boresight, curves), hertz).curves
-    )
+def _usual_limit(response: str, now: float, worse: float) -> float:
+    """A better match. The beam may give a little, from the worse of the deck's two models."""
+    if response == "s11":
+        return _further(response, now)
+    return math.ceil(10 * worse + 4) / 10 if response == "gain" else max(-25, math.ceil(worse + 2))
+
+
+def _further(response: str, now: float) -> float:
+    step = _ADVANCES[response]
+    return (math.floor(now / step) - 1) * step
+
+
+def _affordable_steps(model: Antenna, finer: Antenna, goals: _Goals, variables: int) -> int:
+    solves = 2 * (variables + 2) * len(model.structure.tags) ** 2 + len(finer.structure.tags) ** 2
+    return min(_MOST_STEPS, int(_MOST_WORK / (solves * sum(b.points for b in goals.bands))))
+
+
+def _within_reach(
+    family: Family, goals: _Goals, solved: tuple[Array, Array], limits: Array, steps: int
+) -> Iterator[tuple[float, Array]]:
+    """Shares of the errors, each with limits that two designs are known to meet.
+
+    One does so on the deck's own segments, where a search starts, and one as built, on the check's.
+    The first limits are the given ones, eased where they must be. In the later ones, a single goal
+    goes beyond the deck at the others' expense.
+    """
+
+    def on(change: Callable[[Antenna], Antenna]) -> Amplitudes:
+        return lambda point: goals.amplitudes(change(family.model(point)))
+
+    errors, rough = family.scaled_errors, on(quickened)
+    slopes = slopes_at(rough, 0 * errors)
+    own, checked = (Nearby(0 * errors, amplitudes, slopes) for amplitudes in solved)
+    weighs = np.array([_WEIGHTS[name] for name in goals.responses])
+    slack, now = _SLACK / weighs, goals.levels(decibels(own.amplitudes))
+    usual, trades = Wishes(goals.goal_of, limits - slack, weighs, errors), []
+    for lead, name in enumerate(goals.responses):
+        leads = np.arange(len(limits)) == lead
+        asked = np.where(leads, _further(name, now[lead]) - slack, usual.limits)
+        trades.append(replace(usual, limits=asked, weighs=np.where(leads, _LEAD, 1) * weighs))
+
+    def reached(wishes: Wishes) -> Callable[[float], tuple[float, Array]]:
+        first = improved(own, (on(lambda m: m), rough), replace(wishes, errors=0 * errors), steps)
+        built = improved(checked, (on(refined), rough), wishes, steps)
+        least = np.maximum(wishes.limits, goals.levels(decibels(first.amplitudes)))
+
+        def held(share: float) -> tuple[float, Array]:
+            levels = np.maximum(least, goals.levels(built.built(share * errors))) + slack
+            return share, np.ceil(10 * levels - 1e-6) / 10
+
+        return held
+
+    found = [reached(usual)]
+    yield from map(found[0], _ERROR_SHARES)
+    if steps == _MOST_STEPS:
+        found.append(reached(min(trades, key=lambda t: t.shortfall(predicted(checked, t)))))
+        yield from map(found[1], _ERROR_SHARES)
+    yield from (held(_LEAST_SHARE) for held in found)

@@ -13,7 +13,8 @@ import numpy as np
 from antray.core import Array, InputError
 from antray.core.first_study import ENDING, SPREAD, range_text, scalar
 from envs.far_field.pattern import LIGHT_SPEED
-from envs.nec.aims import propose_aims
+from envs.nec.aims import Family, propose_aims
+from envs.nec.bands import propose_bands
 from envs.nec.binding import overwritten
 from envs.nec.cards import GEOMETRY, NO_SOURCE, PHYSICS, RADII, CardError, integer_fields
 from envs.nec.contacts import find_contacts
@@ -61,8 +62,11 @@ def study_from_deck(deck: Path) -> str:
             "and use the name in its GW cards.",
             deck,
         )
-    aims = propose_aims(model, deck_sweeps(parsed))
-    feeds, wavelength = len(model.sources), LIGHT_SPEED / aims.bands[-1].high
+    bands = propose_bands(model, deck_sweeps(parsed))
+    feeds, wavelength = len(model.sources), LIGHT_SPEED / bands[-1].high
+    errors = {name: effects[name].error(value, wavelength) for name, value in variables.items()}
+    spreads = {name: effects[name].spread for name in variables}
+    aims = propose_aims(Family(Deck(deck, list(variables)), variables, spreads, errors), bands)
     ports = (
         f"  # ports: {feeds}    # makes each EX card a port; without it they are one phased feed"
     )
@@ -82,18 +86,18 @@ def study_from_deck(deck: Path) -> str:
         f"  deck: {scalar(deck.name)}",
         f"  impedance: {model.impedance or 50:.12g}    # of the feed line, in ohms",
         "  frequencies:    # a band at each resonance; remove any you do not use, with its goal",
-        *(f"    - {{band: {band.text}, points: {band.points}}}" for band in aims.bands),
+        *(f"    - {{band: {band.text}, points: {band.points}}}" for band in bands),
         f"  {'' if aims.boresight else '# '}{direction}    # where gain is taken; else at the peak",
         *([ports] if feeds > 1 else []),
         "  check: auto    # the winner must also meet the goals on finer segments"
         if checkable
         else "  # check: {cost: 4, deck: fine.nec}    # this deck is too large for auto",
-        "goals:",
+        f"goals:    # {aims.remark}",
         *(f"  - {goal}" for goal in aims.goals),
         "tolerance:    # nine in ten antennas must meet the goals, if built this exactly",
         "  yield: 90%",
         "  error:    # to either side, in the deck's units",
-        *(f"    {scalar(n)}: {effects[n].error(v, wavelength)}" for n, v in variables.items()),
+        *(f"    {scalar(name)}: {size * aims.error_share:.3g}" for name, size in errors.items()),
         *ENDING,
     ]
     return "\n".join(lines) + "\n"
@@ -111,10 +115,10 @@ class _Effect(NamedTuple):
         """The share of the value to either side in which no wire is stretched out of shape."""
         return max(min(SPREAD, _MOST_STRETCH / max(self.stretch, 1e-9)), 1e-6)
 
-    def error(self, value: float, wavelength: float) -> str:
+    def error(self, value: float, wavelength: float) -> float:
         """What moves a wire by a two-thousandth of a wavelength, but no more than 1%."""
         share = min(wavelength / 2000 / max(self.metres, 1e-12), self.spread / 10)
-        return np.format_float_positional(abs(value) * share, 1, fractional=False, trim="-")
+        return float(f"{abs(value) * share:.1g}")
 
 
 def _effect(path: Path, name: str, value: float, model: Antenna) -> _Effect:
