@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+import yaml
 from pytest import approx
 
 from antray import load_study
@@ -198,6 +199,24 @@ def test_first_study_has_a_band_at_each_resonance_and_leaves_the_mast(write_deck
     assert [np.mean(goal.measure.band) for goal in study.goals] == approx(half_waves, rel=0.06)
 
 
+@pytest.mark.parametrize(("length", "is_beyond"), [(10.1, True), (10.25, True), (10.27, False)])
+def test_first_goals_of_a_dipole_can_be_built(write_deck, tmp_path, length, is_beyond):
+    cards = "GW 1 11 0 -len/2 0 0 len/2 0 .001\nGE\nEX 0 1 6\nFR 0 1 0 0 14.15\nEN"
+    text = study_from_deck(write_deck(f"SY len={length}\n{cards}"))
+    (tmp_path / "first.yaml").write_text(text)
+    study = load_study(tmp_path / "first.yaml")
+
+    def meets(value, fidelity):
+        proposal = Proposal({"len": float(value)}, fidelity=fidelity)
+        response = study.simulators[fidelity].simulate(proposal.design, tmp_path)
+        return study.problem(fidelity).evaluate(proposal, response).goals_met
+
+    assert meets(length, "high") != is_beyond
+    assert ("a little beyond" in text) == is_beyond
+    error = yaml.safe_load(text)["tolerance"]["error"]["len"]
+    assert any(meets(v - error, "check") and meets(v + error, "check") for v in (10.26, 10.27))
+
+
 def test_first_study_needs_a_symbol(write_deck):
     deck = write_deck("GW 1 5 0 0 0 0 0 1 .001\nGE\nEX 0 1 3\nFR 0 1 0 0 140\nEN")
     with pytest.raises(InputError, match="no dimension to vary"):
@@ -217,7 +236,9 @@ def test_first_study_of_a_real_deck_asks_a_little_more(shared_files, tmp_path):
         assert start == approx({name: facts["symbols"][name] for name in start})
         problem, response = study.problem(), study.simulator.simulate(start, tmp_path)
         excess = problem.excess(np.array(problem.evaluate(Proposal(start), response).values))
-        assert 0.49 < excess.max() < 1.01, original.name
+        is_beyond = "a little beyond" in (tmp_path / "first.yaml").read_text()
+        assert (0.04 < excess.max() < 2.01) if is_beyond else excess.max() < 0, original.name
+        assert is_beyond or original.stem.startswith(("groundplane", "inverted_vee"))
 
 
 @pytest.mark.filterwarnings("error")
