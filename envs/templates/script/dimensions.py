@@ -18,6 +18,9 @@ _SETTING = re.compile(
     r"n?points|npts|nr?|num|count|tol\w*|seed|air|pml|sim\w*|dpi|verbose|debug|q|quality|target|"
     r"limit|threshold|min|max|start|stop|vf|velocity|bw|bandwidth|span|end|priority|db|dbi"
 )
+_COUNT = re.compile(
+    r"(n|num|nr?_)?(seg(ment)?s?|el(em(ent)?)?s|samples|iter\w*)|n(el|turns|[fxyz])"
+)
 _UNIT = re.compile(r"[mcu]m|mils?|inch(es)?|ft|unit|[pnu][fh]")
 _DIMENSION = re.compile(
     r"[lw]\d?|[lw]eff|\w*len(gth)?s?|\w*widths?|heights?|spacings?|gaps?|radi(us|i)|pos\w*|arm"
@@ -83,6 +86,7 @@ def _is_setting(name: str, value: float, on_board: bool) -> bool:
         or not re.fullmatch(r"[^\W\d_]\w{0,59}", name)
         or name in ("params", "cpu")
         or _UNIT.fullmatch(name.lower())
+        or _COUNT.fullmatch(name.lower())
         or (parts & {"r", "z", "r0", "ohm", "ohms"} and value in (50, 75))
         or (parts & {"h", "t", "height"} and parts & {"sub", "substrate", "board"})
         or (name.lower() in ("h", "h_mm") and on_board)

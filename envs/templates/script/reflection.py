@@ -13,7 +13,7 @@ from envs.templates.script.source import Script, name_of, names_in
 #: What the result may be called, the likeliest first, and what each is.
 _RESULTS = {
     r"s_?1_?1(_?(lin\w*|complex|mag\w*))?": "s11",
-    r"refl(ection)?(_coef\w*)?|gamma(_?in)?": "s11",
+    r"refl(ection)?(_coef\w*)?|gamma(s|_?in)?": "s11",
     r"\w*s_?1_?1\w*": "s11",
     r"return_?loss\w*|rl(_?db)?": "return loss",
     r"z_?(in|ant)\w*|(input_)?impedance": "impedance",
@@ -21,6 +21,7 @@ _RESULTS = {
 _FREQUENCY = re.compile(r"f|fs|ff|f_\w+|\w*freq\w*", re.IGNORECASE)
 _TARGET = re.compile(r"f_?[0cr]|(f\w*_|\w+_f\w*)|freq(uency)?|f_\w+|freq_\w+", re.IGNORECASE)
 _NO_TARGET = re.compile(r"min|max|start|stop|lo|hi|step|span|end", re.IGNORECASE)
+_LEAST_OHMS = 10  # (er - 1) / (er + 1) is no reflection
 _SWEEPS = ("linspace", "arange", "logspace", "geomspace", "range")
 
 
@@ -62,7 +63,25 @@ def sweep_ends(script: Script) -> tuple[float, float] | None:
         ends = [factor * (script.number(item) or 0) for item in items]
         if len(ends) > 1 and min(ends) >= 0 and ends[-1]:
             return min(ends), max(ends)
-    return None
+    return next(_counted_ends(script), None)
+
+
+def _counted_ends(script: Script) -> Iterator[tuple[float, float]]:
+    """The ends of the sweeps that are written as ``f = low + i * step for i in range(n)``."""
+    for name, value, _ in script.bindings:
+        formula, loops = value, list(script.around(value))
+        if isinstance(value, ast.ListComp):
+            formula, loops = value.elt, [*value.generators]
+        for loop in loops if _FREQUENCY.fullmatch(name) else ():
+            match getattr(loop, "target", None), getattr(loop, "iter", None):
+                case ast.Name(index), ast.Call(ast.Name("range"), given) if given:
+                    numbers = [round(script.number(argument) or 0) for argument in given]
+                    steps = range(*numbers[:3]) if numbers[-1] else range(0)
+                    ends = [
+                        script.number(formula, {index: i}) or 0 for i in (*steps[:1], *steps[-1:])
+                    ]
+                    if ends and 0 < min(ends) < max(ends):
+                        yield min(ends), max(ends)
 
 
 def hertz_per_unit(script: Script) -> float:
@@ -73,7 +92,10 @@ def hertz_per_unit(script: Script) -> float:
     for unit, power in (("ghz", 9), ("mhz", 6)):
         if unit in name or re.search(rf"(?i)\bf\w*\s*\*\s*1(\.0?)?e\+?0?{power}\b", script.text):
             return 10.0**power
-    return 1.0 if ends is None else 1e9 if ends[1] < 100 else 1e6
+    if ends is None:
+        return 1.0
+    only_megahertz = "mhz" in script.text.lower() and "ghz" not in script.text.lower()
+    return 1e9 if ends[1] < 100 and not only_megahertz else 1e6
 
 
 def design_frequency(script: Script) -> float | None:
@@ -89,13 +111,14 @@ def design_frequency(script: Script) -> float | None:
 
 
 def reference_impedance(script: Script) -> float:
-    """The resistance of the first lumped port, or a constant such as ``Z0``, or else 50 ohms."""
+    """The resistance of the first lumped port, a constant such as ``Z0``, S11's own, or 50 ohms."""
     for call in script.calls:
         given = [*call.args[1:2], *(k.value for k in call.keywords if k.arg == "R")]
         if called(call) == "AddLumpedPort" and given and (ohms := script.number(given[0])):
             return ohms
     named = (v for name, v in script.values.items() if re.fullmatch(r"(?i)[zr]_?(0|ref)", name))
-    return next((ohms for ohms in named if ohms > 0 and round(ohms) != 377), 50.0)
+    written = (ohms for _, _, ohms in _formulas(script))
+    return next((ohms for ohms in (*named, *written) if ohms > 0 and round(ohms) != 377), 50.0)
 
 
 def written_touchstone(script: Script) -> str | None:
@@ -141,6 +164,28 @@ def _candidates(script: Script) -> Iterator[tuple[ast.stmt, str, str]]:
             if called(call) == "CalcPort" and isinstance(call.func, ast.Attribute):
                 port = ast.unparse(call.func.value)
                 yield script.statement(call), f"{port}.uf_ref / {port}.uf_inc", "s11"
+    yield from ((statement, z, "impedance") for statement, z, _ in _formulas(script))
+
+
+def _formulas(script: Script) -> Iterator[tuple[ast.stmt, str, float]]:
+    """Wherever ``(z - 50) / (z + 50)`` is assigned or returned: the statement, z and the ohms."""
+    for node in script.nodes:
+        match node:
+            case ast.BinOp(
+                ast.BinOp(z, ast.Sub(), ohms), ast.Div(), ast.BinOp(op=ast.Add()) as sum_
+            ):
+                statement = script.statement(node)
+                same = {*map(ast.dump, (z, ohms))} == {*map(ast.dump, (sum_.left, sum_.right))}
+                stored = (
+                    n for n in ast.walk(statement) if isinstance(getattr(n, "ctx", 0), ast.Store)
+                )
+                if (
+                    same
+                    and (script.number(ohms) or 0) >= _LEAST_OHMS
+                    and isinstance(statement, ast.Assign | ast.Return)
+                    and not names_in(*stored) & names_in(node)
+                ):
+                    yield statement, ast.unparse(z), script.number(ohms) or 0
 
 
 def _filled(script: Script, statement: ast.stmt, name: str) -> ast.stmt:
@@ -170,6 +215,9 @@ def _sweeps(script: Script) -> dict[str, ast.expr]:
             found[name] = value
         elif _FREQUENCY.fullmatch(name) and is_array:
             found.setdefault(name, value)
+    for loop in (node for node in script.nodes if isinstance(node, ast.For)):
+        if _FREQUENCY.fullmatch(name := name_of(loop.target) or "") and not found:
+            found[name] = loop.iter
     return found
 
 

@@ -6,7 +6,7 @@ import ast
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -47,13 +47,14 @@ class Script:
         for node in self.nodes:
             self._follow(node)
 
-    def number(self, node: ast.expr) -> float | None:
-        """The value of plain arithmetic on the constants, or else None."""
+    def number(self, node: ast.expr, given: Mapping[str, float] | None = None) -> float | None:
+        """The value of plain arithmetic on the constants and the ``given`` names, or else None."""
+        values = {**self.values, **given} if given else self.values
         if isinstance(node, ast.Constant) and isinstance(node.value, bool):
             return None
         with suppress(InputError, RecursionError):
             text = re.sub(r"\b(?:[A-Za-z_]\w*\.)+|\bfloat(?=\()", "", ast.unparse(node))
-            value = float(Expression(text, self.values)(self.values))
+            value = float(Expression(text, values)(values))
             return value if math.isfinite(value) else None
         return None
 

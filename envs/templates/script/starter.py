@@ -88,7 +88,8 @@ def _study(
     hertz, ends = reflection.design_frequency(script), reflection.sweep_ends(script)
     if hertz and ends:
         low, high = (end * reflection.hertz_per_unit(script) for end in ends)
-        band = band_text(max(low, hertz * (1 - _HALF_BAND)), min(high, hertz * (1 + _HALF_BAND)))
+        below, above = (float(f"{hertz * (1 + side * _HALF_BAND):.4g}") for side in (-1, 1))
+        band = band_text(max(low, below), min(high, above))
         yield f"  - {{response: s11, band: {band}, max: -10}}    # a guess: write your own band"
     else:
         yield "  - {response: s11, max: -10}    # at every frequency; add band: [low, high]"
@@ -134,6 +135,8 @@ def _unattended(script: Script) -> Iterator[Change]:
                 starts = called(call) in ("system", "run", "call", "Popen")
                 if called(call) == "input" or (starts and "AppCSXCAD" in ast.unparse(call)):
                     yield _replace(node, "pass")
+            case ast.ImportFrom("CSXCAD", [ast.alias("AppCSXCAD_BIN", None)]):
+                yield _replace(node, 'AppCSXCAD_BIN = ""')  # not every installation has a viewer
             case ast.Assign([ast.Name(name)], ast.Constant(int(value)) as flag):
                 skips = (name, bool(value)) in stops and (name, not value) not in stops
                 if skips or (value and re.fullmatch(r"(?i)post_?proc\w*", name)):

@@ -183,7 +183,27 @@ def test_dimensions_may_follow_from_the_frequency_or_stand_in_a_list(tmp_path):
     )
     start = {"W": 0.03726, "slot_lengths_1": 0.01, "slot_lengths_2": 0.012}
     assert study.space.start_design() == approx(start, rel=1e-3)
-    assert study.goals[0].measure.band == approx((0.99 * 2.45e9, 1.01 * 2.45e9))
+    assert study.goals[0].measure.band == approx((0.99 * 2.45e9, 1.01 * 2.45e9), abs=0.6e6)
+
+
+@pytest.mark.parametrize(
+    "sweep",
+    [
+        "for i in range(nseg):\n    f = 14 + i * 0.1\n    rho = abs((z(f) - 75) / (z(f) + 75))",
+        "for f in (14, 14.5, 15):\n    s11 = (z(f) - 75) / (75 + z(f))",
+        "fs = [14 + k / 10 for k in range(11)]\ngammas = [(z(f) - 75) / (z(f) + 75) for f in fs]"
+        "\nZ0 = 75",
+    ],
+)
+def test_a_sweep_in_megahertz_and_an_unnamed_reflection(tmp_path, sweep):
+    model = "arm, nseg = 5, 11  # for 14 MHz\nz = lambda f: 15 * arm + 1j * (f - 14) * nseg\n"
+    study = new(tmp_path, model + sweep)
+    assert study.space.names == ("arm",)
+    assert np.mean(study.goals[0].measure.band) == approx(14.5e6, rel=1e-3)
+    (work := tmp_path / "work").mkdir()
+    response = study.simulator.simulate({"arm": 5}, work)
+    assert response.frequency_hz[[0, -1]] == approx([14e6, 15e6])
+    assert response.curves["s11"][-1] == approx(11j / (150 + 11j))
 
 
 def test_a_script_that_sweeps_a_dimension_itself_gives_no_result(tmp_path):
