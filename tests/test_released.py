@@ -4,6 +4,7 @@ released.txt lists its public names and commands with their parameters. Only add
 """
 
 import ast
+import functools
 import importlib
 import inspect
 import json
@@ -18,8 +19,9 @@ import typer
 import antray
 from antray import plugins
 from antray.cli.commands import app
-from antray.core import Algorithm, Response, Simulator
+from antray.core import Algorithm, Response, Settings, Simulator
 from antray.store.export import write_tables
+from envs.readers import ResultFile, read_results
 
 HERE = Path(__file__).parent
 #: None now leaves these to the study or the folder, and is the old default where those are silent.
@@ -41,6 +43,9 @@ RESULT = (
 def parameters(function):
     """Those by position, and those by keyword, as released.txt writes them."""
     positional, named = [], []
+    if isinstance(function, type) and issubclass(function, Settings):
+        # Pydantic's signature names the fields once a model has been used, and not before.
+        function = functools.partial(function.__init__, None)
     for each in inspect.signature(function).parameters.values():
         stars = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "")
         default = "" if each.default is each.empty else f"={each.default!r}"
@@ -111,6 +116,14 @@ def test_the_comparison_notices_a_break():
         lambda a, b=1, *, c=2, d: None,
     ):
         assert not accepts(parameters(changed), released)
+
+
+def test_an_entry_of_read_is_made_from_keywords(tmp_path):
+    (tmp_path / "a.csv").write_text("f,level\n2.4,-20\n")
+    for named in ({"curve": "s22"}, {"as": "s22"}):
+        entry = ResultFile(file="a.csv", format="db", frequency_unit="GHz", reference=50, **named)
+        assert abs(read_results([entry], tmp_path, 50.0).curves["s22"]).tolist() == [0.1]
+    assert accepts(parameters(ResultFile), "**data")
 
 
 def test_the_entry_points_remain():

@@ -78,6 +78,10 @@ class Derivation(ABC):
         """A source whose phase it needs, and of which one design's response has none."""
         return next((n for n in self.phases(response.curves) if n in response.magnitudes), None)
 
+    def sweep_fault(self, response: Response) -> str | None:
+        """Why one design's frequencies cannot give it."""
+        return None
+
     def added(self, response: Response, design: Mapping[str, Any]) -> dict[str, Array]:
         """Curves that the scorer adds to one design's response, and that it then reads."""
         return {}

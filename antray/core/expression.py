@@ -81,6 +81,17 @@ class Expression:
         with np.errstate(all="ignore"):
             return np.asarray(_real(_evaluate(self._tree, values)), dtype=float)
 
+    @property
+    def outermost(self) -> str | None:
+        """The function that gives its value, if one does."""
+        return getattr(self._tree.func, "id", None) if isinstance(self._tree, ast.Call) else None
+
+    @property
+    def calls(self) -> list[tuple[str, str | None]]:
+        """Each function that it calls, with its first argument if that is a bare name."""
+        found = (node for node in ast.walk(self._tree) if isinstance(node, ast.Call))
+        return [(getattr(call.func, "id", ""), getattr(call.args[0], "id", None)) for call in found]
+
     def _error(self, problem: str) -> InputError:
         return InputError(f"'{self.text[:80]}' {problem}{'' if problem[-1] in '.?' else '.'}")
 

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from antray.core.derived import Derivation, Names
+from antray.core.derived import Derivation, Mask, Names
 from antray.core.expression import Expression, find_name, words_in
 from antray.core.goals import Measure
+from antray.core.phases import nearest_turn
 from antray.core.response import VARIABLE, Curve, Response, is_s_parameter
 from antray.core.types import Array
 from antray.errors import InputError
 
 FREQUENCY = "frequency_hz"
+_UNITS = {"db": ("dB", "dBi", "dBic"), "angle": ("deg", "degrees", "°")}
+_CONVERSIONS = (*_UNITS, "log", "log10", "atan")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Formula(Derivation):
     variables: tuple[str, ...]
     expression: Expression = field(compare=False)
     inputs: tuple[Expression, ...] = field(compare=False)  #: each variable's value in a design
+    centre: Mask | None = None  #: for an ``angle(...)``, what it is taken within half a turn of
     hint = "A formula may name the study's variables, responses and frequency_hz."
 
     @classmethod
@@ -52,7 +56,21 @@ class Formula(Derivation):
                 f"'{text[:80]}' compares or gives complex numbers. "
                 "Put abs, db, real, imag or angle around them."
             ) from None
-        return formula
+        for word, read in responses:
+            is_level = read.in_decibels and not read.quantity.wave
+            if is_level and ("db", word) in expression.calls:
+                raise InputError(f"'{word}' is in dB already. Remove the db() around it.")
+        is_angle = expression.outermost == "angle"
+        return replace(formula, centre=((0.0, 0.0),)) if is_angle else formula
+
+    @property
+    def limit_units(self) -> tuple[str, ...] | None:
+        """The units that its limit may have; None if its form does not tell."""
+        if named := _UNITS.get(self.expression.outermost or ""):
+            return named
+        converts = any(name in _CONVERSIONS for name, _ in self.expression.calls)
+        is_ratio = all(measure.quantity.wave for _, measure in self.responses)
+        return ("%",) if is_ratio and not (converts or self.variables) else None
 
     @property
     def detail(self) -> str:
@@ -87,6 +105,11 @@ class Formula(Derivation):
         found = (part.without_phase(response) for part in self._parts(response.curves))
         return super().without_phase(response) or next(filter(None, found), None)
 
+    def sweep_fault(self, response: Response) -> str | None:
+        return next(
+            filter(None, (p.sweep_fault(response) for p in self._parts(response.curves))), None
+        )
+
     def added(self, response: Response, design: Mapping[str, Any]) -> dict[str, Array]:
         level = np.ones(len(response.frequency_hz))
         curves = {VARIABLE + value.text: level * value(design) for value in self.inputs}
@@ -104,7 +127,8 @@ class Formula(Derivation):
     def __call__(self, response: Response) -> Array:
         values = {word: measure.values(response) for word, measure in self.responses}
         values |= {name: response.curves[VARIABLE + name] for name in self.variables}
-        return self.expression({FREQUENCY: response.frequency_hz} | values)
+        result = self.expression({FREQUENCY: response.frequency_hz} | values)
+        return nearest_turn(result, self.centre, response.frequency_hz) if self.centre else result
 
     def _parts(self, available: Names) -> Iterator[Derivation]:
         return filter(None, (measure.derived(available) for _, measure in self.responses))

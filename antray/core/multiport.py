@@ -61,13 +61,13 @@ class InputImpedance(Derivation):
         return True
 
     def sources(self, available: Names) -> list[str]:
-        if self.impedance == "port":  # only the reader knows it, and so gives this very curve
-            return [own_curve(f"input_{self.name}", self.port)]
-        return [s_name(self.port, self.port)]
+        # A reader that keeps a file's own references gives this very curve.
+        own = own_curve(f"input_{self.name}", self.port)
+        return [own if self.impedance == "port" or own in available else s_name(*[self.port] * 2)]
 
     def __call__(self, response: Response) -> Array:
         (values,) = self._read(response)
-        if self.impedance == "port":
+        if not np.iscomplexobj(values):
             return values
         ohms = input_impedance(values, references(self.impedance, [self.port])[0])
         return ohms.real if self.name == "resistance" else ohms.imag

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from antray.core.response import Curve, Response
+from antray.core.response import MIXED, Curve, Response
 from antray.core.types import Array
 from antray.core.units import OHMS, parse_quantity
 from antray.errors import InputError
@@ -18,7 +18,7 @@ from antray.errors import InputError
 MAX_PORTS = 256
 #: One for all ports, one for each, or "port" for each file's own.
 Reference = complex | tuple[complex, ...] | Literal["port"]
-#: With "port", a response also holds each port's reference and its input impedance.
+#: Where a file's own references are kept, a response also holds them and the input impedances.
 OWN_CURVES = ("port_resistance", "port_reactance", "input_resistance", "input_reactance")
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?"
@@ -53,6 +53,11 @@ def parse_reference(value: object) -> Reference:
     """The study's ``impedance``."""
     if str(value).strip().lower() == "port":
         return "port"
+    if isinstance(value, str) and value.strip().isalpha():
+        raise ValueError(
+            f"'{value[:40]}' is no impedance. Write ohms, like 50 or 16-150j, or 'port' for each "
+            "file's own."
+        )
     if not isinstance(value, list | tuple):
         return parse_ohms(value)
     if not 1 <= len(value) <= MAX_PORTS:
@@ -112,13 +117,19 @@ def own_curve(name: str, port: int) -> str:
 
 def references_of(response: Response, reference: Reference, ports: list[int]) -> Array | None:
     """``(F, n)``: what one design's S-parameters refer to; None if nothing states it."""
-    if reference != "port":
+    if reference != "port" and not _keeps_modes(response):
         return np.tile(references(reference, ports), (len(response.frequency_hz), 1))
     names = [[own_curve(f"port_{x}", port) for port in ports] for x in ("resistance", "reactance")]
     if not {*names[0], *names[1]} <= response.curves.keys():
         return None
     real, imaginary = (np.array([response.curves[name] for name in row]).T for row in names)
     return np.asarray(real + 1j * imaginary)
+
+
+def _keeps_modes(response: Response) -> bool:
+    """Whether its plain names hold a mixed-mode file's modes, against the file's references."""
+    names = response.curves
+    return "port_resistance" in names and any(name.startswith(MIXED) for name in names)
 
 
 def mode_shares(mode: str, ports: tuple[int, ...]) -> dict[int, float]:

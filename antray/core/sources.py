@@ -8,7 +8,7 @@ import numpy as np
 
 from antray.core.goals import Measure
 from antray.core.quantities import QUANTITIES, quantity_of
-from antray.core.response import ELEMENT, VARIABLE, Response
+from antray.core.response import ACTIVE, ELEMENT, VARIABLE, Response, s_ports
 from antray.core.units import format_band
 from antray.errors import suggest
 
@@ -28,7 +28,8 @@ def missing(measure: Measure, offered: Collection[str], who: str = "the simulato
         if source.name not in offered and not source.name.startswith(VARIABLE):
             name = source.name.removeprefix(ELEMENT)
             fix = _advice(measure, name, offered) if offered else "It gave no curve."
-            return f"{who} gives no '{name}'. {fix}"
+            is_internal = name == f"{ACTIVE}s11" or (measure.curve.sector and not s_ports(name))
+            return f"{who} gives no '{measure.whole.label if is_internal else name}'. {fix}"
     return derivation.misfit(offered) if derivation else None
 
 
@@ -40,6 +41,8 @@ def unfit(measure: Measure, response: Response) -> str | None:
             f"{measure.whole.label} needs the phase of '{name}', and the simulator gives only its "
             "magnitude. Give it as complex numbers, or export its phase too."
         )
+    if derivation and (fault := derivation.sweep_fault(response)):
+        return fault
     if measure.has_unit and measure.derivation and not derivation:
         (low, high), own = measure.whole.quantity.bounds, response.curves[measure.curve.name]
         if np.any((own < low) | (own > high)):
@@ -68,13 +71,22 @@ def _advice(measure: Measure, name: str, offered: Collection[str]) -> str:
     if name == measure.curve.name and name.partition(".")[0] in _TO_DERIVE:
         return _TO_DERIVE[name.partition(".")[0]]
     if name == measure.curve.name and (kind := quantity_of(name)).derivation:
-        return "To derive it, give no 'port' that it does not take, and {}.".format(
-            "a limit from {:g} to {:g}".format(*kind.bounds)
-        )
+        low, high = kind.bounds
+        span = f"from {low:g} to {high:g}"
+        if np.isinf([low, high]).any():
+            span = f"of {high:g} dB or less" if np.isinf(low) else f"of {low:g} or more"
+        fix = "remove 'port'" if measure.curve.port > 1 else f"write a limit {span}"
+        return f"To derive it, {fix}."
     known = {*offered, *_DERIVED, "ripple", "resonances", "bandwidth"} - {measure.name, name}
     hint = measure.derivation.hint if measure.derivation else ""
+    if s_ports(name) and quantity_of(measure.curve.name).matched:
+        return "The mismatch needs it. Give the port's S-parameters too, or leave the mismatch out."
     if measure.curve.sector:
         return f"{hint} Results that were kept for another sector do not serve."
+    if measure.derivation and (s_ports(name) or name.startswith(ACTIVE)):
+        pairs = (s_ports(curve.removeprefix(ACTIVE).removeprefix(ELEMENT)) for curve in offered)
+        last = max(map(max, filter(None, pairs)), default=0)
+        return f"{hint} {f'Its last port is {last}.' * bool(last)}".strip()
     if measure.curve.response == "vswr" and measure.curve.port > 1:
         hint = "For one element of a phased feed, write 'response: active_vswr'."
     return f"{hint} {suggest(name, known)}".strip()

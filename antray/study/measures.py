@@ -36,7 +36,7 @@ _MATCHED = Limit(-10.0, "")  # the level of a reflection's bandwidth, unless the
 _SUFFIXES = {
     "polarisation": "theta|phi|rhcp|lhcp",
     "plane": "azimuth|elevation",
-    "of": r"s\d+(?:_\d+)?",
+    "of": r"s\d+(?:_\d+)?|s[dcs]{2}\d\d",
     "port": r"port[1-9]\d*",
 }
 
@@ -85,8 +85,10 @@ def _curve(written: str, keys: Keys, used: set[str], impedance: Reference) -> Me
     response, term = curve_name(written), written.partition(".")[2]
     kind = quantity_of(response)
     takes = {field.name for field in fields(kind.derivation)} if kind.derivation else set()
-    if "of" in takes and s_ports(term):  # as in 'ripple' of 'group_delay.s31'
+    if "of" in takes and (s_ports(term) or mixed_term(term)):  # 'ripple' of 'group_delay.s31'
         response, keys = response.partition(".")[0], {**keys, "of": term}
+    if "of" in takes and not mixed_term(keys.get("of", "")):
+        takes.remove("pairs")
     fits = {"port": not s_ports(response), "plane": kind.cut, "polarisation": kind.polarised}
     naming = {key: keys[key] for key in fits if fits[key] and key in keys}
     given = {key: value for key, value in keys.items() if key in takes}

@@ -12,10 +12,18 @@ import numpy as np
 
 from antray.core import Expression, Goal, Measure, Objective, s_ports
 from antray.core.derived import Mask, mask_at
+from antray.core.formula import Formula
 from antray.core.lobe_level import LobeLevel
 from antray.core.phases import Phase
 from antray.core.ports import Reference
-from antray.core.quantities import OWN, QUANTITIES, RELATIVE_LEVEL, S_PARAMETER, quantity_of
+from antray.core.quantities import (
+    OWN,
+    QUANTITIES,
+    RELATIVE_LEVEL,
+    S_PARAMETER,
+    Quantity,
+    quantity_of,
+)
 from antray.core.response import FREQUENCY_TOLERANCE
 from antray.core.units import format_band, format_value
 from antray.errors import InputError, under_key
@@ -82,7 +90,7 @@ def check_targets(study: StudyEntry, variables: Collection[str] = ()) -> None:
         with under_key("goals", index):
             measure = _fitted(build_measure(entry, variables), entry)
             for key, limit in _written(entry):
-                check_unit(limit, measure.quantity, measure.short_name, key)
+                check_unit(limit, _kind_of_limit(measure), measure.short_name, key)
             if entry.depth:
                 check_unit(entry.depth, S_PARAMETER, "depth", "depth")
             if _counts_down(measure) and study.simulator.source not in _RELAYS:
@@ -91,6 +99,14 @@ def check_targets(study: StudyEntry, variables: Collection[str] = ()) -> None:
         with under_key(*place):
             if aim.depth:
                 check_unit(aim.depth, S_PARAMETER, "depth", "depth")
+
+
+def _kind_of_limit(measure: Measure) -> Quantity:
+    """Its quantity, but for a formula with only the units that its value can be in."""
+    kind, formula = measure.quantity, measure.derivation
+    if not (isinstance(formula, Formula) and formula.limit_units):
+        return kind
+    return replace(kind, limit_units={name: kind.limit_units[name] for name in formula.limit_units})
 
 
 def _counts_down(measure: Measure) -> bool:
@@ -168,7 +184,7 @@ def _goals(entry: GoalEntry, measure: Measure, simulator: str) -> list[Goal]:
         # "At most -15 dB" is at least 15 dB below the main lobe.
         low, high = (mask and tuple((f, -y) for f, y in mask) for mask in (high, low))
         measure = replace(measure, unsigned=simulator in (*_RELAYS, "pattern"))
-    if isinstance(phase := measure.derivation, Phase) and phase.centre:
+    if isinstance(phase := measure.derivation, Phase | Formula) and phase.centre:
         measure = replace(measure, derivation=replace(phase, centre=_centre(low, high)))
     stem = (
         re.sub(r"[^\w.]+", "_", entry.name or measure.short_name)[:100]
@@ -249,7 +265,7 @@ def _check_limits(low: Mask, high: Mask, measure: Measure) -> None:
     for hertz in np.array(measure.ends or [0.0]) if low and high else ():
         if (least := mask_at(low, hertz)) > (most := mask_at(high, hertz)):
             fix = "Swap them."
-            if isinstance(measure.derivation, Phase) and not measure.summary:
+            if getattr(measure.derivation, "centre", None):
                 fix = f"Swap them, or for the stretch through 180 write 'max: {most + 360:g}'."
             raise InputError(f"min {least:g} is above max {most:g}. {fix}")
     if measure.summary:

@@ -274,3 +274,70 @@ def test_an_own_delay_in_another_unit_is_not_compared_with_seconds(score):
 def test_slips_are_refused(problem_of, goal, message):
     with pytest.raises(InputError, match=message):
         problem_of(goal)
+
+
+def delayed(seconds, hertz):
+    return 0.9 * np.exp(-2j * np.pi * hertz * seconds)
+
+
+def test_a_delay_too_long_for_the_sweep_does_not_pass_in_silence(judge):
+    """8 ns turns 288 degrees in 100 MHz, which looks like -2 ns."""
+    hertz, goal = np.linspace(2e9, 3e9, 11), "response: group_delay, max: 2 ns"
+    assert "rises throughout" in judge(goal, hertz, {"s21": delayed(8e-9, hertz)})["warnings"]
+    with pytest.raises(SimulationError, match="two or more frequencies"):
+        judge(goal, hertz[1:2], {"s21": delayed(1e-9, hertz[1:2])})
+
+
+def test_an_angle_in_a_formula_may_lie_on_both_sides_of_180(score):
+    curves = {"s21": 0.7j, "s31": -0.7j * np.exp(1j * np.radians([-4, 7]))}
+    result = score("formula: angle(s31 / s21), min: 170, max: 190", [1e9, 2e9], curves)
+    assert result.values == pytest.approx([176, 187])
+
+
+@pytest.mark.parametrize(
+    ("goal", "said"),
+    [
+        ("formula: db(s11), max: 10%", "'%' does not fit"),
+        ("formula: abs(s11 - s21), max: 1 dB", "'dB' does not fit"),
+        ("formula: angle(s21), max: 3 dB", "'dB' does not fit"),
+        ("formula: db(gain), min: 3", "in dB already"),
+        ("response: phase, of: s21, pairs: [[1, 2]], max: 3", "'pairs' does not apply"),
+    ],
+)
+def test_a_unit_or_key_that_cannot_be_meant_is_refused(problem_of, goal, said):
+    with pytest.raises(InputError, match=said):
+        problem_of(goal)
+    assert problem_of("formula: abs(db(s21) - db(s31)), max: 1 dB").limits.tolist() == [1]
+
+
+def test_a_mixed_mode_term_has_a_phase_and_a_delay(score):
+    """Two coupled lines whose odd mode takes 1 ns, and whose even mode takes 1.3 ns."""
+    hertz = np.linspace(2e9, 3e9, 21)
+    odd, even = delayed(1e-9, hertz), delayed(1.3e-9, hertz)
+    own, across = (even + odd) / 2, (even - odd) / 2
+    goals = [
+        f"{goal}, pairs: [[1, 3], [2, 4]]"
+        for goal in (
+            "response: group_delay, of: sdd21, max: 2 ns",
+            "response: group_delay, of: scc21, max: 2 ns",
+            "response: phase, of: sdd21, band: 2.2 GHz, max: 0",
+            "response: ripple, of: group_delay.sdd21, max: 1 ps",
+        )
+    ]
+    values = score(goals, hertz, {"s21": own, "s43": own, "s23": across, "s41": across}).values
+    assert values == pytest.approx([1e-9, 1.3e-9, -72, 0], rel=1e-9, abs=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("goal", "said"),
+    [
+        ("response: sdd21, max: -3", "Its last port is 2"),
+        ("response: sdd11, max: 10", "a limit of 0 dB or less"),
+        ("response: active_vswr, max: 2", "no 'active_vswr'"),
+        ("response: gain, theta: [0, 60], phi: 0, min: 3", "no 'gain at theta 0 to 60, phi 0'"),
+        ("response: realized_gain, port: 3, min: 3", "no 's33'. The mismatch needs it"),
+    ],
+)
+def test_what_is_missing_is_named_in_the_users_words(score, goal, said):
+    with pytest.raises(SimulationError, match=said):
+        score(goal, [1e9], {"s11": 0.1j, "s21": 0.5j, "s12": 0.5j, "s22": 0.1j, "gain.port3": 1})
