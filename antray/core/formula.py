@@ -106,9 +106,8 @@ class Formula(Derivation):
         return super().without_phase(response) or next(filter(None, found), None)
 
     def sweep_fault(self, response: Response) -> str | None:
-        return next(
-            filter(None, (p.sweep_fault(response) for p in self._parts(response.curves))), None
-        )
+        found = (part.sweep_fault(response) for part in self._parts(response.curves))
+        return next(filter(None, found), None)
 
     def added(self, response: Response, design: Mapping[str, Any]) -> dict[str, Array]:
         level = np.ones(len(response.frequency_hz))

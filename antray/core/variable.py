@@ -132,6 +132,9 @@ class Variable:
         if self.choices:
             return value
         whole = self.integer or (self.values and isinstance(self.values[0], int))
+        if self.log and not self.values and self.holds(short := float(f"{float(value):.9g}")):
+            # 1e-08, where exp gives 9.999999999999982e-09
+            value = short if math.isclose(short, float(value), rel_tol=1e-14) else value
         return int(value) if whole and float(value).is_integer() else float(value)
 
     def read(self, given: Any) -> Any:

@@ -61,4 +61,7 @@ class Modes:
         for (i, (a, first)), (j, (b, second)) in itertools.product(enumerate(names), repeat=2):
             if max(first, second) <= 9:
                 curves[f"{MIXED}s{a}{b}{first}{second}"] = mixed[:, i, j]
+        if ports.fit(impedance) and impedance != "port":  # the plain names keep the modes' own
+            for index, port in enumerate(modal.numbers):
+                curves |= modal.own_curves(port, matrix[:, index, index])
         return curves

@@ -63,7 +63,8 @@ def read_ffs(text: str) -> PatternFile:
         }
         quantity, power = next((name, power) for name, power in levels.items() if power > 0)
         field = PER_VOLT / math.sqrt(power) * complex_pair(rows[:, 2:])
-        grid = on_grid(rows[:, 1], rows[:, 0], field, section.line)
+        theta_first = re.match(r"\W*theta", section.words[-1], re.I)
+        grid = on_grid(*rows.T[[0, 1] if theta_first else [1, 0]], field, section.line)
         shares = radiated / accepted, accepted / stimulated
         fields.append(FarField(*grid, quantity, own.get("frequency"), POLARISED, *shares))
     return PatternFile("CST .ffs", {"": fields}, remarks)
@@ -127,9 +128,9 @@ def read_export(text: str) -> PatternFile:
 
 
 def _volts(total: str, unit: str) -> float:
-    """The factor from the amplitudes of a field's plot to volts; 1 for a level."""
+    """The factor from a plot's amplitudes to volts, or for a level to the isotropic ones."""
     if total in _LEVELS:
-        return 1.0
+        return 10 ** (2.15 / 20) if unit == "dbd" else 1.0
     size = (1e-3 if prefix[1] == "m" else 1e-6) if (prefix := _PREFIX.match(unit)) else 1.0
     return _VOLTS[total] * (size if total in _AMPLITUDES else math.sqrt(size))
 

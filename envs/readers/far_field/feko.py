@@ -59,7 +59,7 @@ def _is_turned(keys: dict[str, str]) -> bool:
 def _pattern(section: Section, keys: dict[str, str]) -> FarField:
     if "near field" in keys.get("file type", "").lower():
         raise InputError("this is a near field. Export a far-field request.")
-    if "rcs" in keys.get("result type", "").lower():
+    if re.search("rcs|radar", keys.get("result type", ""), re.I):
         raise InputError("this is a radar cross-section. Export the gain of a driven antenna.")
     if keys.get("coordinate system", "spherical").lower() != "spherical":
         raise InputError("the far field is not over theta and phi. Request spherical coordinates.")

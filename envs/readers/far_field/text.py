@@ -39,7 +39,7 @@ class Section:
 
     def numbers(self) -> list[float]:
         """All of a short body's numbers, however its lines break."""
-        return [self.number(cell) for cell in self._plain().split()]
+        return [self.number(cell) for cell in re.sub("//.*", "", self._plain()).split()]
 
     def number(self, cell: str) -> float:
         """One number in this section's words or body."""

@@ -286,3 +286,13 @@ def test_a_pair_of_unequal_references_has_the_modes_of_their_mean(score, ohms):
     net.renormalize(np.reshape(ohms, (2, 2)).mean(axis=1).repeat(2)[None])
     net.se2gmm(2)
     assert found == approx(net.s_db[0, [1, 3, 0], [0, 0, 3]])
+
+
+def test_a_mixed_mode_files_differential_port_has_twice_the_reference(read, problem_of, tmp_path):
+    head = "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
+    head += "[Number of Frequencies] 1\n[Mixed-Mode Order] D1,2 C1,2\n[Network Data]\n"
+    found = read(f"{head}1 0.2 0 0.001 0 0.001 0 0.5 0.5\n[End]\n", 50)
+    problem = problem_of("response: resistance, max: 200")
+    assert problem.evaluate(Proposal({"x": 1.0}), found).values == approx([150])
+    (tmp_path / "best.s2p").write_text(touchstone_files(found, 50.0)["best.s2p"])
+    assert skrf.Network(tmp_path / "best.s2p").z0[0] == approx([100, 25])

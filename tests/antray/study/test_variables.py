@@ -296,3 +296,8 @@ def test_an_l_network_is_found_among_four_decades(write_study, tmp_path):
     expected = {"coil": (35 + 8 * q) / w, "cap": q / 50 / w}
     assert search.goals_met
     assert search.best.evaluation.design == pytest.approx(expected, rel=0.1, abs=0)
+
+
+def test_a_round_value_on_a_logarithmic_scale_reaches_the_model_round():
+    space = Space([Variable("coil", 1e-10, 1e-6, log=True)])
+    assert [space.design(np.array([x]))["coil"] for x in (0, 0.5, 1)] == [1e-10, 1e-8, 1e-6]

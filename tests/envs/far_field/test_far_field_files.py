@@ -383,3 +383,18 @@ def test_a_request_that_comes_again_is_another_block(solved, read):
 
 def test_a_name_may_spell_its_decimal_point_as_p():
     assert frequency_in_name("patch_2p45GHz.ffd") == (2.45, "ghz")
+
+
+def test_a_source_file_may_have_theta_first_and_comments_after_numbers(read):
+    text = (
+        "// Frequency\n3e8 // Hz\n// Theta, Phi, Re(E_Theta), Im(E_Theta), Re(E_Phi), Im(E_Phi)\n"
+    )
+    files = {"a.ffs": text + table(THETA, PHI, *parts(short_dipole()))}
+    curves = read(files, wanted=[Curve("directivity")], boresight=(60, 0))
+    assert curves["directivity"] == pytest.approx(10 * np.log10(1.5 / 4), abs=0.01)
+
+
+def test_a_radar_cross_section_is_no_antenna_pattern(solved, read):
+    files = {"a.ffe": solved.ffe("RCS")["a.ffe"].replace("Type: RCS", "Type: Radar cross section")}
+    with pytest.raises(SimulationError, match="radar cross-section"):
+        read(files)
