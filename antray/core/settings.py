@@ -81,7 +81,6 @@ class Settings(pydantic.BaseModel):
         allow_inf_nan=False,
         populate_by_name=True,
         coerce_numbers_to_str=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 

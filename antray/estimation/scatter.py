@@ -33,11 +33,11 @@ class Scatter:
 
     def offsets(self, count: int, stream: int = 0) -> Array:
         """``(count, d)`` errors in tolerances. A longer sample begins with the shorter one."""
-        from scipy.stats import truncnorm
-
         uniform = np.random.default_rng([self.seed, stream]).random((count, len(self.errors)))
         if self.distribution == "uniform":
             return 2 * uniform - 1
+        from scipy.stats import truncnorm  # it takes most of a second to load
+
         return np.asarray(truncnorm.ppf(uniform, -_SIGMAS, _SIGMAS) / _SIGMAS)
 
     def columns(self, offsets: Array) -> dict[str, Any]:

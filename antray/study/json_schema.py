@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import ast
+import inspect
+import itertools
+import textwrap
 from typing import Any
 
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from antray import plugins
+from antray.core import Settings
 from antray.study.pools import Site
 from antray.study.schema import StudyEntry
 
@@ -24,7 +29,9 @@ def schema() -> dict[str, Any]:
     models: dict[Any, None] = dict.fromkeys(
         [StudyEntry, Site, *simulators.values(), *searchers.values()]
     )
-    references, whole = models_json_schema([(model, "validation") for model in models])
+    references, whole = models_json_schema(
+        [(model, "validation") for model in models], schema_generator=_Described
+    )
     definitions = whole["$defs"]
 
     def body(model: Any) -> dict[str, Any]:
@@ -55,6 +62,40 @@ def schema() -> dict[str, Any]:
     draft = "https://json-schema.org/draft/2020-12/schema"
     top = {"$schema": draft, **study, "title": "antray study", "$defs": used}
     return {key: _as_antray_reads(item) for key, item in top.items()}
+
+
+class _Described(GenerateJsonSchema):
+    """Describes each key by the string under its field.
+
+    pydantic could do that, but would read the source of every class in every process that starts.
+    """
+
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        found, model = super().model_schema(schema), schema["cls"]
+        texts: dict[str, str | None] = {}
+        for base in reversed(model.__mro__):
+            texts |= _field_texts(base) if issubclass(base, Settings) else {}
+        for name, field in model.model_fields.items():
+            if (text := texts.get(name)) and (key := field.alias or name) in found["properties"]:
+                found["properties"][key].setdefault("description", text)
+        return found
+
+
+def _field_texts(model: type) -> dict[str, str | None]:
+    """The string under each field that the class itself declares."""
+    try:
+        source = ast.parse(textwrap.dedent(inspect.getsource(model))).body[0]
+    except (OSError, TypeError, SyntaxError):  # a plugin may come without its source
+        return {}
+    assert isinstance(source, ast.ClassDef)
+    texts: dict[str, str | None] = {}
+    for field, below in itertools.pairwise([*source.body, None]):
+        match field, below:
+            case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                texts[name] = inspect.cleandoc(text)
+            case ast.AnnAssign(ast.Name(name)), _:
+                texts[name] = None
+    return texts
 
 
 def _allow_short_forms(definitions: dict[str, Any]) -> None:

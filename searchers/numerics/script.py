@@ -46,6 +46,7 @@ class ScriptedAlgorithm(Algorithm):
         self._batch: list[Proposal] = []
         self._unsent: list[Proposal] = []  # what is left of the batch to look at, last first
         self._end: str | None = None
+        self._points = np.empty((0, self.space.dimension))  # of the history's evaluations
         self._script = self._started()
         next(self._script)
 
@@ -101,8 +102,11 @@ class ScriptedAlgorithm(Algorithm):
     def _twin(self, wanted: Proposal) -> Evaluation | None:
         """The earliest finished design of this space that can stand in for ``wanted``."""
         known = self.history.evaluations
-        points = np.reshape([e.point for e in known], (len(known), self.space.dimension))
-        distance = np.abs(points - self.space.point(wanted.design)).max(axis=1)
-        near = (known[index] for index in np.flatnonzero(distance <= self.same_within))
+        if new := known[len(self._points) :]:
+            self._points = np.vstack([self._points, *(e.point for e in new)])
+        point = self.space.point(wanted.design)
+        close = np.flatnonzero(np.abs(self._points[:, 0] - point[0]) <= self.same_within)
+        distance = np.abs(self._points[close] - point).max(axis=1)
+        near = (known[index] for index in close[distance <= self.same_within])
         alike = (e for e in near if e.fidelity == wanted.fidelity)
         return next((e for e in alike if not self.space.fault(e.design)), None)

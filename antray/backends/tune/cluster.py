@@ -167,7 +167,7 @@ def _start(request: Mapping[str, float], width: int | None, options: Mapping[str
         sized["num_cpus"] = math.ceil(width * request.get("CPU", 0)) or 1
     if "memory" in request:
         sized["_memory"] = psutil.virtual_memory().total
-    with private.loopback_only():
+    with private.loopback_only(), private.lean():
         settings = {"include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES}
         for last_chance in (False, True):  # its start times out on a machine that is very busy
             try:

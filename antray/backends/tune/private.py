@@ -19,6 +19,12 @@ from antray.environment import environment
 
 _PLENTY = 10**6
 _LONGEST_IDLE_SECONDS = 600.0
+_UNUSED_SERVICES = (
+    "RAY_enable_metrics_collection",
+    "RAY_enable_worker_prestart",
+    "RAY_prestart_worker_first_driver",
+    "RAY_task_events_report_interval_ms",
+)
 
 
 def last_address() -> str | None:
@@ -42,6 +48,22 @@ def loopback_only() -> Iterator[None]:
             yield
     finally:
         ray_constants.ENABLE_RAY_CLUSTER, node.Node.start_api_server = before
+
+
+@contextlib.contextmanager
+def lean() -> Iterator[None]:
+    """A Ray that is started in this block has no autoscaler, and relays no logs or statistics.
+
+    Nor does it start a worker for each core in advance, since Tune's actors cannot use those. Each
+    of these processes would take a second of CPU to start.
+    """
+    before = node.Node.start_monitor, node.Node.start_log_monitor
+    node.Node.start_monitor = node.Node.start_log_monitor = lambda self: None
+    try:
+        with environment(dict.fromkeys(_UNUSED_SERVICES, "0")):
+            yield
+    finally:
+        node.Node.start_monitor, node.Node.start_log_monitor = before
 
 
 def leave(trial_id: str, message: object) -> None:

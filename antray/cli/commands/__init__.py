@@ -1,5 +1,6 @@
 """The commands and their options. Each calls the function of the same name in ``antray``."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -60,6 +61,7 @@ def _antray(
 
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, and 1 when the work could not be finished."""
+    gc.set_threshold(50_000)  # at Python's default, collecting takes a sixth of loading a library
     try:
         app(prog_name="antray")
     except (AntrayError, OSError) as error:
@@ -67,3 +69,5 @@ def main() -> None:
             raise
         print(plain(f"antray: {error}"), file=sys.stderr)
         sys.exit(error.exit_status if isinstance(error, AntrayError) else 1)
+    finally:
+        gc.freeze()  # so that Python does not search all libraries for garbage as it exits

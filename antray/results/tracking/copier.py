@@ -164,11 +164,19 @@ class Copier:
         if not complete or (folder and not any(folder.glob("*"))):
             outcome = self._search.outcome(entry)
             if outcome.response:
-                self._client.log_text(run_id, curves_csv(outcome.response), "curves.csv")
+                self._add_text(run, "curves.csv", curves_csv(outcome.response))
             if outcome.log:
-                self._client.log_text(run_id, outcome.log, "solver.log")
+                self._add_text(run, "solver.log", outcome.log)
         if run.info.status != (status := "FAILED" if result.failed else "FINISHED"):
             self._client.set_terminated(run_id, status, int(1000 * entry.outcome.finished))
+
+    def _add_text(self, run: Any, name: str, text: str) -> None:
+        """Store an artifact. MLflow's own call takes a quarter of a design's time to find where."""
+        if folder := local_folder(run.info.artifact_uri):
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text, encoding="utf-8")
+        else:
+            self._client.log_text(run.info.run_id, text, name)
 
     def _retag(self, run: Any, tags: Mapping[str, str]) -> None:
         """Give a run these tags where it has others. An empty text removes one."""
