@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import math
+import subprocess
+import sys
 import time
 import traceback
 from collections.abc import Iterator
 from typing import Any
 
 import ray
-from ray import cloudpickle
-from ray._private import node, ray_constants, utils
+from ray import _raylet, cloudpickle
+from ray._private import node, ray_constants, services, utils
 from ray.experimental import internal_kv
 from ray.tune.execution.tune_controller import TuneController
 
@@ -19,6 +21,12 @@ from antray.environment import environment
 
 _PLENTY = 10**6
 _LONGEST_IDLE_SECONDS = 600.0
+_AGENT = "--dashboard_agent_command"
+_AGENT_PORTS = (
+    _raylet.DASHBOARD_AGENT_LISTEN_PORT_NAME,
+    _raylet.METRICS_AGENT_PORT_NAME,
+    _raylet.METRICS_EXPORT_PORT_NAME,
+)
 _UNUSED_SERVICES = (
     "RAY_enable_metrics_collection",
     "RAY_enable_worker_prestart",
@@ -55,15 +63,36 @@ def lean() -> Iterator[None]:
     """A Ray that is started in this block has no autoscaler, and relays no logs or statistics.
 
     Nor does it start a worker for each core in advance, since Tune's actors cannot use those. Each
-    of these processes would take a second of CPU to start.
+    of these processes would take a second or two of CPU to start.
     """
-    before = node.Node.start_monitor, node.Node.start_log_monitor
+    before = node.Node.start_monitor, node.Node.start_log_monitor, services.start_ray_process
     node.Node.start_monitor = node.Node.start_log_monitor = lambda self: None
+    variables = dict.fromkeys(_UNUSED_SERVICES, "0")
+    if sys.platform != "win32":
+        variables["RAY_enable_pipe_based_agent_to_parent_health_check"] = "1"
+        services.start_ray_process = lambda words, *more, **options: before[2](
+            _with_idle_agent(words), *more, **options
+        )
     try:
-        with environment(dict.fromkeys(_UNUSED_SERVICES, "0")):
+        with environment(variables):
             yield
     finally:
-        node.Node.start_monitor, node.Node.start_log_monitor = before
+        node.Node.start_monitor, node.Node.start_log_monitor, services.start_ray_process = before
+
+
+def _with_idle_agent(command: list[str]) -> list[str]:
+    """A node's command, with a dashboard agent that only waits for the node's end.
+
+    A node must have one, and gives up if it has not named its ports within 15 s. Ray's own can take
+    longer than that to load on a busy machine. Here the ports are marked as unused beforehand.
+    """
+    given = dict(word.split("=", 1) for word in command if "=" in word)
+    if _AGENT not in given:
+        return command
+    for port in _AGENT_PORTS:
+        _raylet.persist_port(given["--session_dir"], given["--node_id"], port, -1)
+    idle = subprocess.list2cmdline([sys.executable, "-ISc", "open(0).read()"])
+    return [f"{_AGENT}={idle}" if word.startswith(_AGENT) else word for word in command]
 
 
 def leave(trial_id: str, message: object) -> None:

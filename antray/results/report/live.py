@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import subprocess
 import sys
 import threading
@@ -82,4 +83,5 @@ def _serve(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # as in the command's own process
     _serve(Path(sys.argv[1]))

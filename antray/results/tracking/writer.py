@@ -7,6 +7,7 @@ owner is gone and it exits.
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import queue
@@ -96,4 +97,5 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # as in the command's own process
     _serve()

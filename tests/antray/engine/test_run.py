@@ -1,6 +1,5 @@
 """Whole runs through the real Ray Tune and MLflow."""
 
-import contextlib
 import csv
 import json
 import os
@@ -64,15 +63,9 @@ def test_ctrl_c_and_kill_9_lose_and_repeat_nothing(project, wait_for):
             c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"
         }
         assert listening <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-        # Ray's dashboard agents hold no seat, and take minutes to notice that they are alone.
-        agents = [p for p in family if "Agent" in " ".join(p.cmdline())]
-        family = [p for p in family if p not in agents]
         stop(process.pid)
         out, err = process.communicate(timeout=120)
         wait_for(lambda: not any(p.is_running() and p.status() != "zombie" for p in family), 90)
-        for agent in filter(psutil.Process.is_running, agents):
-            with contextlib.suppress(psutil.NoSuchProcess):
-                agent.kill()
         for path in project.folder.glob("h[au]ng*"):
             path.unlink()
         return process.returncode, out, err
