@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from antray.core.bands import spans, too_coarse, uncovered
-from antray.core.checks import check_output
+from antray.core.bands import interpolated, spans, too_coarse, uncovered
+from antray.core.checks import check_output, check_solved
 from antray.core.evaluation import Evaluation, Fidelity, Proposal
-from antray.core.goals import Goal, Measure, Objective
+from antray.core.goals import Goal, Measure, Objective, Span
 from antray.core.layout import Layout
 from antray.core.response import (
     VARIABLE,
@@ -236,11 +236,8 @@ class Problem:
                 continue
             covered = spans(known_hz, self.band_ends)
             if measure.band is None:
-                declared = (
-                    () if self.frequency_hz is None or len(covered) < 2 else self.frequency_hz
-                )
-                inner = [(f, f) for f in declared if known_hz[0] < f < known_hz[-1]]
-                fault = next(filter(None, (uncovered(spot, covered) for spot in inner)), None)
+                fault = self._unsolved(source.name, response, known_hz, covered)
+                yield from interpolated(source.name, known_hz, self.frequency_hz)
             else:
                 adaptive = any(low == high for low, high in covered)
                 fault = uncovered(measure.band, covered, whole=not adaptive)
@@ -248,6 +245,22 @@ class Problem:
                     yield f"The sweep is too coarse to tell: {gap}"
             if fault:
                 raise MeasureError(f"{fault} Change the band or the sweep.", measure)
+
+    def _unsolved(
+        self, name: str, response: Response, known_hz: Array, covered: Sequence[Span]
+    ) -> str | None:
+        """Where a goal without a band would read a curve in one of its gaps."""
+        if len(covered) < 2:
+            return None
+        judged = response.frequency_hz if self.frequency_hz is None else self.frequency_hz
+        inner = judged[(known_hz[0] < judged) & (judged < known_hz[-1])]
+        for _, low in covered[:-1]:
+            high = known_hz[known_hz > low][0]
+            if len(lost := inner[(inner > low) & (inner < high)]) and (
+                fault := uncovered((lost[0], lost[-1]), covered)
+            ):
+                return f"without a 'band', '{name}' is judged in a gap of its sweep: {fault}"
+        return None
 
     def _as_declared(self, frequency_hz: Array) -> bool:
         """Whether a sweep holds all of the study's own, which was checked against the bands."""
@@ -287,6 +300,7 @@ def _reading(objective: Objective, value: float) -> float:
 def _check_values(measure: Measure, response: Response, inside: slice) -> None:
     for source in measure.sources(response.curves):
         values = response.curves[source.name][inside]
+        check_solved(source.name, values)
         if not np.isfinite(values).all():
             where = response.frequency_hz[inside][~np.isfinite(values)]
             raise SimulationError(

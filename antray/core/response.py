@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,11 +12,14 @@ import numpy as np
 
 from antray.core.sector import Sector
 from antray.core.types import Array
+from antray.core.units import format_band
 from antray.errors import SimulationError
 
 #: Frequencies this close, relatively, are the same: CST writes them in single precision.
 FREQUENCY_TOLERANCE = 2e-7
 _GAP_RATIO = 4
+#: Over a step this wide, against its upper frequency, an antenna can do anything.
+WIDE_STEP = 0.2
 _S_PARAMETER = re.compile(r"s(?:([1-9])([1-9])|([1-9]\d*)[_,]([1-9]\d*))")
 _MIXED_TERM = re.compile(r"s([dcs])([dcs])([1-9])([1-9])")
 
@@ -131,6 +134,8 @@ class Response:
     magnitudes: tuple[str, ...] = ()
     #: For the report, cuts of a pattern by their titles: dBi at even steps round a circle.
     cuts: Mapping[str, Array] = field(default_factory=dict)
+    #: By curve, the ``wide_steps`` of its own sweep in which it has only interpolated values.
+    bridged: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, frequency_hz: Any, curves: Mapping[str, Any]) -> Response:
@@ -138,8 +143,8 @@ class Response:
         frequency = _numbers("frequency_hz", frequency_hz, float)
         if not len(frequency) or not np.all(np.isfinite(frequency) & (frequency >= 0)):
             raise SimulationError("frequency_hz must hold one or more frequencies in hertz")
-        frequency_sorted, order = np.unique(frequency, return_index=True)
-        checked, magnitudes = {}, []
+        frequency_sorted, order, back = np.unique(frequency, return_index=True, return_inverse=True)
+        checked, magnitudes, warnings = {}, [], []
         for given, values in curves.items():
             name = curve_name(str(given).strip().lower())
             if mixed_term(name) and _is_complex(values):
@@ -154,7 +159,14 @@ class Response:
                     f"'{name}' has {len(curve)} values for {len(frequency)} frequencies"
                 )
             checked[name] = np.where(np.isnan(curve), np.inf, curve)[order]
-        return cls(frequency_sorted, checked, magnitudes=tuple(magnitudes))
+            if len(order) < len(curve) and not warnings:
+                alike = np.isclose(curve, curve[order][back], 0.02, 0.02, equal_nan=True)
+                warnings = [
+                    f"'{name}' has two different values at {format_band(hertz, hertz)}, and only "
+                    "the first is judged. Give one sweep."
+                    for hertz in frequency[~alike][:1]
+                ]
+        return cls(frequency_sorted, checked, tuple(warnings), tuple(magnitudes))
 
     def at(self, frequency_hz: Array) -> Response:
         """One design's curves at other frequencies; NaN outside what was simulated."""
@@ -186,6 +198,8 @@ class Response:
         doubts: dict[str, Any] = {key: list(items) for key, items in notes.items() if items}
         if self.cuts:
             doubts["cuts"] = {title: _encode(cut, "<f2") for title, cut in self.cuts.items()}
+        if self.bridged:
+            doubts["bridged"] = {name: [*map(list, steps)] for name, steps in self.bridged.items()}
         return {"frequency_hz": _encode(self.frequency_hz, "<f8"), "curves": curves, **doubts}
 
     @classmethod
@@ -194,7 +208,9 @@ class Response:
         curves = {k: _decode(v, _wire_type(k)) for k, v in data["curves"].items()}
         warnings, magnitudes = (tuple(data.get(key, ())) for key in ("warnings", "magnitudes"))
         cuts = {title: _decode(cut, "<f2") for title, cut in data.get("cuts", {}).items()}
-        return cls(_decode(data["frequency_hz"], "<f8"), curves, warnings, magnitudes, cuts)
+        bridged = {name: [*map(tuple, steps)] for name, steps in data.get("bridged", {}).items()}
+        frequency_hz = _decode(data["frequency_hz"], "<f8")
+        return cls(frequency_hz, curves, warnings, magnitudes, cuts, bridged)
 
 
 def merge_frequencies(grids: Iterable[Array]) -> Array:
@@ -223,6 +239,12 @@ def gaps(frequency_hz: Array) -> list[tuple[float, float]]:
         if not np.any(wide[1:] & wide[:-1]) and 2 * wide.sum() < len(steps):
             return list(zip(frequency_hz[:-1][wide], frequency_hz[1:][wide], strict=True))
     return []
+
+
+def wide_steps(frequency_hz: Array) -> list[tuple[float, float]]:
+    """The steps of a rising sweep that are too wide to interpolate over, gaps or not."""
+    wide = np.diff(frequency_hz) > WIDE_STEP * frequency_hz[1:]
+    return list(zip(frequency_hz[:-1][wide].tolist(), frequency_hz[1:][wide].tolist(), strict=True))
 
 
 def _between(wanted: Array, own: Array, values: Array) -> Array:

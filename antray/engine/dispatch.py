@@ -174,7 +174,7 @@ class Dispatcher:
         if not waiting:
             return None
         number = min(waiting, key=lambda number: self.setbacks.of(number).in_a_row)
-        if can_propose and len(known) == 1 and self.setbacks.needs_witness(number):
+        if can_propose and waiting == known and self.setbacks.needs_witness(known):
             return None
         return stored.pending[number]
 

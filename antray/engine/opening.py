@@ -10,6 +10,7 @@ import filelock
 
 from antray.core import InputError
 from antray.engine.plan import Plan
+from antray.simulation.output import fatal_warning
 from antray.store import changes
 from antray.store.edits import edit_record, edits_by_fidelity
 from antray.store.inbox import Inbox
@@ -105,6 +106,7 @@ def open_journal(plan: Plan, notice: Callable[[str], None]) -> StoredSearch:
         for record in offer.records(stored):
             stored.append(record)
         notice(offer.notice)
+    _take_fail_on(stored, plan.study, notice)
     return stored
 
 
@@ -138,6 +140,17 @@ def _take_demands(
         taken = {"study": header["study"], "model": header["model"], "finer": finer}
         stored.append({"type": "demands", **taken})
         notice("The study's check or tolerance has changed. The search goes on from its results.")
+
+
+def _take_fail_on(stored: StoredSearch, study: Study, notice: Callable[[str], None]) -> None:
+    """Fail the earlier designs that were warned of for a line which ``fail_on`` matches now."""
+    patterns = {str(f): list(model.settings.fail_on) for f, model in study.simulators.items()}
+    results = (entry.evaluation for entry in stored.entries)
+    count = sum(bool(fatal_warning(e.warnings, patterns.get(e.fidelity, ()))) for e in results)
+    if patterns != stored.fail_on and (count or stored.fail_on):
+        stored.append({"type": "fail_on", "patterns": patterns})
+    if count:
+        notice(f"{count} earlier designs now count as failed, for a line that 'fail_on' matches.")
 
 
 def _accept(

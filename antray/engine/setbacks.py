@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import statistics
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,6 +25,8 @@ MAX_CALLS_IN_PASSING = 3
 #: The most setbacks of one design that each took as long as a solution.
 MAX_COSTLY = 3
 _MAX_NODE_FAULTS, _MAX_DISK_FAULTS = 3, 6  # in a row
+#: Up to so many designs may be set back and another still be proposed; more before any success.
+_MAX_TROUBLED, _MAX_UNPROVEN = 2, 7
 #: A setback is costly from half a typical simulation's time, but never below the first figure.
 #: The second holds until there is a typical time.
 _BRIEF_SECONDS, _LONG_SECONDS = 5.0, 300.0
@@ -71,10 +73,16 @@ class Setbacks:
         """A design's setbacks so far."""
         return self.designs.get(number, Trouble())
 
-    def needs_witness(self, number: int) -> bool:
-        """Whether only another design can tell if it is the machine or this design that fails."""
-        trouble = self.of(number)
-        return trouble.in_a_row >= (1 if trouble.count > 2 else 2)
+    def needs_witness(self, numbers: Sequence[int]) -> bool:
+        """Whether only another design can tell if it is the machine or these designs that fail.
+
+        Until one has succeeded no line is known to be harmless, so more may be needed.
+        """
+        most = _MAX_TROUBLED if self._seconds else _MAX_UNPROVEN
+        troubles = map(self.of, numbers)
+        return len(numbers) <= most and all(
+            trouble.in_a_row >= (1 if trouble.count > 2 else 2) for trouble in troubles
+        )
 
     def served(self, attempt: Attempt, outcome: Outcome) -> None:
         """A design has its result."""
@@ -93,8 +101,7 @@ class Setbacks:
         trouble.count, trouble.in_a_row = trouble.count + 1, trouble.in_a_row + 1
         trouble.costly += (costly := self._is_costly(outcome))
         trouble.last = attempt.ended
-        harmless = outcome.signs and self._harmless.issuperset(map(gist, outcome.signs))
-        if harmless or (denial and denial.passed):
+        if outcome.signs and self._harmless.issuperset(map(gist, outcome.signs)):
             enough = costly or trouble.strikes or trouble.count >= MAX_CALLS_IN_PASSING
             return "charge" if enough else "again"
         if denial:

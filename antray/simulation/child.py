@@ -9,6 +9,7 @@ import os
 import sys
 import tempfile
 import traceback
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -100,6 +101,8 @@ def _workplace(request: Mapping[str, Any]) -> Iterator[None]:
     """The folder, log and environment of one request, let go afterwards so they can be removed."""
     os.chdir(request["folder"])
     _point_at(request["log"], os.O_WRONLY | os.O_CREAT | os.O_APPEND, 1, 2)
+    with warnings.catch_warnings():
+        pass  # Python prints a warning once; this makes it forget those of earlier designs
     try:
         with environment(request["environment"]):
             yield

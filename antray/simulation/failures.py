@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from antray.simulation.sandbox import TIMED_OUT
-from antray.study.denials import Denials, denial_lines
+from antray.study.denials import Denials, denial_lines, find_denial
 
 FailureKind = Literal["design", "timeout", "licence", "node", "disk"]
 #: These cost budget and teach the searcher. The others are the machine's: the design runs again.
@@ -23,6 +23,7 @@ _MOST_SIGNS = 16
 _NO_ROOM = re.compile(
     r"no space left on device|quota exceeded|\b(ENOSPC|EDQUOT|SIGXFSZ)\b|dis[kc] (is )?full"
     r"|not enough space on the disk|(not enough|insufficient|out of) (free )?dis[kc] space"
+    r"|insufficient (free )?space (on|in)|not enough (free )?space (on|in|to write)"
     r"|file size limit exceeded|\[Errno 27\]|: file too large",
     re.IGNORECASE,
 )
@@ -33,7 +34,15 @@ _NOT_STARTED = re.compile(
 )
 _NOT_INSTALLED = re.compile(
     r"command not found|: \d+: \S+: not found$|error while loading shared libraries"
-    r"|is not recognized as an internal or external command|^ModuleNotFoundError"
+    r"|is not recognized as (an internal or external command|the name of a cmdlet)"
+    r"|^ModuleNotFoundError|: No module named |cannot open shared object file|DLL load failed"
+    r"|version .GLIBC\w*_[\d.]+' not found|bad interpreter|Exec format error"
+    r"|line \d+: (/opt|/usr|\S*/bin)/\S+: (No such file or directory|Permission denied)"
+    r"|could not connect to display|Illegal instruction|SIGILL|Stale (NFS )?file handle"
+)
+#: The end of a Python script's traceback, when it could not start a program.
+_NO_PROGRAM = re.compile(
+    r", in _execute_child\r?\n(?: .*\n)*((?:FileNotFound|Permission)Error: .*)"
 )
 
 
@@ -44,11 +53,11 @@ def classify(
     output = f"{log}\n{error}"
     if _NOT_STARTED.search(error):
         return "node", (error[:300],)
-    if found := _found(_NO_ROOM, output):
-        return "disk", found
-    if found := _few(denial_lines(output, denials)):
-        return "licence", found
-    if own_kind(error) == "design" and (found := _found(_NOT_INSTALLED, output)):
+    if _found(_NO_ROOM, output):
+        return "disk", signs_in(output, denials)
+    if (denial := find_denial(output, denials)) and not denial.passed:
+        return "licence", signs_in(output, denials)
+    if own_kind(error) == "design" and (found := _lacking(output)):
         return "node", found
     return own_kind(error), ()
 
@@ -59,9 +68,9 @@ def own_kind(error: str) -> FailureKind:
 
 
 def signs_in(output: str, denials: Sequence[Denials] = ()) -> tuple[str, ...]:
-    """The lines of a successful simulation that would have been blamed, had it failed."""
+    """The lines that point to the machine. Those of a successful simulation are harmless."""
     licence = _few(denial_lines(output, denials))
-    return (*licence, *_found(_NO_ROOM, output), *_found(_NOT_INSTALLED, output))
+    return (*licence, *_found(_NO_ROOM, output), *_lacking(output))
 
 
 def gist(line: str) -> str:
@@ -79,6 +88,10 @@ def disk_is_full(folder: Path) -> bool:
     except OSError as error:
         return error.errno in DISK_ERRORS
     return False
+
+
+def _lacking(output: str) -> tuple[str, ...]:
+    return (*_found(_NOT_INSTALLED, output), *_few(_NO_PROGRAM.findall(output)))
 
 
 def _found(pattern: re.Pattern[str], output: str) -> tuple[str, ...]:

@@ -9,6 +9,11 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+#: What begins the warning that holds a line of the output.
+PRINTED = "The solver printed: "
+#: The ``warn_on`` of a study that has none: openEMS's words for a run that it cut short.
+UNCONVERGED = (r"number of timesteps was reached before",)
+
 _END_BYTES = 2**16
 _BLOCK_BYTES = 2**20
 _MOST_LINES = 10
@@ -42,6 +47,18 @@ def matching_lines(log: Path, patterns: Sequence[str]) -> list[str]:
                 start = 0 if match.end() <= _SHOWN_CHARACTERS else max(0, match.start() - 80)
                 found[line[start : start + _SHOWN_CHARACTERS].strip()] = None
     return list(dict.fromkeys(line for found in wanted.values() for line in found))
+
+
+def fatal(line: str) -> str:
+    """The error of a design whose solver printed this line."""
+    return f"the solver printed '{line}', which 'fail_on' matches"
+
+
+def fatal_warning(warnings: Sequence[str], fail_on: Sequence[str]) -> str | None:
+    """The error of a stored design, if a line that was kept as a warning matches ``fail_on``."""
+    lines = (text.removeprefix(PRINTED) for text in warnings if text.startswith(PRINTED))
+    found = (x for x in lines if any(re.search(p, x, re.IGNORECASE) for p in fail_on))
+    return next(map(fatal, found), None)
 
 
 def _lines(log: Path) -> Iterator[str]:

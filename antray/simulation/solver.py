@@ -13,8 +13,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from antray.core import Design, Evaluation, Fidelity, Problem, Proposal, Response
+from antray.core import Design, Evaluation, Fidelity, Problem, Proposal, Response, SimulatorSettings
 from antray.core.checks import check_output
+from antray.core.problem import MeasureError
 from antray.core.variable import model_inputs
 from antray.errors import InputError, SimulationError
 from antray.simulation import output
@@ -206,31 +207,30 @@ class Solver:
         denials: Sequence[Denials],
     ) -> Outcome:
         settings, log = self._simulators[proposal.fidelity].settings, _log(folder)
-        response, error = None, None
+        response, error, misfit = None, None, False
         try:
             response = self._solve(proposal, folder, environment)
         except SimulationError as failure:
             error = str(failure)[:1600]
         if fatal := output.matching_lines(log, settings.fail_on):
-            said = f"the solver printed '{fatal[0]}', which 'fail_on' matches"
+            said = output.fatal(fatal[0])
             response, error = None, f"{error}; {said}" if error else said
         if response is not None:
-            doubts = [
-                f"The solver printed: {x}" for x in output.matching_lines(log, settings.warn_on)
-            ]
-            response = replace(response, warnings=(*response.warnings, *doubts))
+            response = replace(response, warnings=(*response.warnings, *_doubts(log, settings)))
             try:
                 check(response)
             except SimulationError as failure:
-                error = str(failure)[:2000]
+                error, misfit = str(failure)[:2000], isinstance(failure, MeasureError)
         end = output.tail(log)
         if error is None:
             return Outcome(response, signs=signs_in(f"{output.head(log)}\n{end}", denials))
         if disk_is_full(folder):  # now, for removing the folder may free it again
             return Outcome(None, error, end, kind="disk")
-        if response is not None:
-            return Outcome(response, error, end)
+        # A solver without a seat, or without room, may still write zeros or half a sweep. But no
+        # seat would bring a curve or a band that the study asks for in vain.
         kind, signs = classify(error, end, denials)
+        if response is not None and (kind in CHARGED or (misfit and kind != "disk")):
+            return Outcome(response, error, end)
         return Outcome(None, error, end, kind=kind, signs=signs)
 
     def _solve(self, proposal: Proposal, folder: Path, environment: Mapping[str, str]) -> Response:
@@ -295,6 +295,11 @@ def ask_once(request: Mapping[str, Any], timeout: float | None = None) -> Any:
     with Sandbox() as sandbox:
         place = {"folder": str(Path.cwd()), "log": os.devnull, "environment": {}}
         return sandbox.ask({**request, **place}, timeout)
+
+
+def _doubts(log: Path, settings: SimulatorSettings) -> list[str]:
+    patterns = settings.warn_on if "warn_on" in settings.model_fields_set else output.UNCONVERGED
+    return [output.PRINTED + line for line in output.matching_lines(log, patterns)]
 
 
 def _log(folder: Path) -> Path:

@@ -22,9 +22,11 @@ from antray.core import (
 )
 from antray.core.ports import Reference, parse_reference
 from antray.core.space import rounded
+from antray.simulation.output import fatal_warning
 from antray.simulation.solver import Outcome
 from antray.store.curves import CurveFile
 from antray.store.journal import FORMAT, JOURNAL, Journal, Record
+from antray.store.outdated import with_reading_doubts
 from antray.store.recent import RecentCurves
 from antray.store.standing import Standing
 from antray.study.demands import build_tolerance
@@ -85,6 +87,8 @@ class StoredSearch:
         self.stop_reason: str | None = None
         self.state: Record | None = None  #: the algorithm's, as of its last proposal
         self.steps: dict[str, float] = {}  #: to which the model rounds variables
+        #: By fidelity, the patterns that fail a stored design for a line among its warnings.
+        self.fail_on: dict[str, list[str]] = {}
         #: While the search has stalled: the count of simulations at its last gain.
         self.stalled_since: int | None = None
         self.persevered_at = 0  #: the count at which its patience last began anew
@@ -175,7 +179,7 @@ class StoredSearch:
 
     def outcome(self, entry: Entry) -> Outcome:
         """All that the solver gave for a design: every curve, at the solver's own frequencies."""
-        return _outcome(self.journal.read_at(entry.offset), self.curve_file.whole)
+        return self._outcome(self.journal.read_at(entry.offset), self.curve_file.whole)
 
     def refresh(self) -> None:
         """Take in the records that were written since the last call."""
@@ -254,8 +258,16 @@ class StoredSearch:
         elif record["type"] == "stall":
             self.stalled_since = record["since"]
             self.persevered_at = record.get("persevered_at", self.persevered_at)
-        elif record["type"] == "steps":
+        else:
+            self._revise(record)
+
+    def _revise(self, record: Record) -> None:
+        """Take in a record that changes how the results so far are read."""
+        if record["type"] == "steps":
             self.impose(record["steps"])
+        elif record["type"] == "fail_on":
+            self.fail_on = record["patterns"]
+            self._reread(self.header)
 
     def _hold(self, record: Record, offset: int) -> None:
         """Take in a record about whether designs hold."""
@@ -330,7 +342,10 @@ class StoredSearch:
         self, problem: Problem, ticket: Ticket, record: Record, offset: int
     ) -> tuple[Outcome, Evaluation]:
         def judged(record: Record) -> tuple[Outcome, Evaluation]:
-            outcome = _outcome(record, self.curve_file.needed)
+            outcome = self._outcome(record, self.curve_file.needed)
+            patterns = self.fail_on.get(ticket.proposal.fidelity, ())
+            if outcome.response and (error := fatal_warning(outcome.response.warnings, patterns)):
+                return outcome, problem.failure(ticket.proposal, error)
             return outcome, score(problem, ticket.proposal, outcome.response, outcome.error)
 
         def again() -> Evaluation:
@@ -345,12 +360,14 @@ class StoredSearch:
             return False
         return self.problem.space.fault(evaluation.design) is None
 
-
-def _outcome(record: Record, read: Callable[[Record], Response]) -> Outcome:
-    response = record.get("response")
-    if not response or "packed" not in response:
-        return Outcome.from_json(record)
-    return replace(Outcome.from_json(record), response=read(response))
+    def _outcome(self, record: Record, read: Callable[[Record], Response]) -> Outcome:
+        outcome = Outcome.from_json(record)
+        if outcome.response is None:
+            return outcome
+        response = read(record["response"]) if "packed" in record["response"] else outcome.response
+        if "kind" not in record:  # which every later release has written
+            response = with_reading_doubts(response, self.problem, self.header)
+        return replace(outcome, response=response)
 
 
 def score(

@@ -15,14 +15,34 @@ DenialKind = Literal["fatal", "busy", "outage"]
 # A solver that tries several servers may hear "no such feature" from one and "busy" from another.
 # Waiting helps then, so the fatal patterns come last.
 _KINDS: tuple[DenialKind, ...] = ("busy", "outage", "fatal")
-_GRANTED = re.compile(r"\b(granted|acquired|obtained)\W*$", re.IGNORECASE)
-_NEGATED = re.compile(r"\b(no|not|never|none|cannot|unable|failed|until|be)\b|n't", re.IGNORECASE)
+_GRANTED = re.compile(
+    r"\b(granted|acquired|obtained)(\W*$| after\b)|licen[sc]e checked out(\W*$| after\b)"
+    r"|licen[sc]e (\S+ )?(granted|acquired|obtained) (for|from|in|on|at|\()"
+    r"|\b(granted|acquired|obtained|got) (a |the )?licen[sc]e\b"
+    r"|successfully checked out|check-?(ed )?out (was )?(success|succeeded)",
+    re.IGNORECASE,
+)
+_CLAUSE = re.compile(r";|\.\.\.|\. ")
+_NEGATED = re.compile(
+    r"\b(no|not|never|none|cannot|unable|failed|until|be)\b|n't|\b0 licen", re.IGNORECASE
+)
 
 
 def _flexnet(*codes: int) -> str:
     """FlexNet's codes decide, because one and the same sentence accompanies several of them."""
     number = f"-({'|'.join(map(str, codes))})"
     return rf"flex(net|lm)[ a-z]{{0,20}}error:? *{number}\b|licen[sc]e.{{0,200}}\({number},\d+"
+
+
+#: These do not say why there was no seat, so any line that does say it comes first.
+_VAGUE = (
+    r"failed to start new AEDT gRPC session",
+    r"check installation, licen[sc]e,? and environment variables",
+    r"terminated (by|due to) (a )?licen[sc]e error",
+    r"missing licen[sc]e",
+    r"licen[sc]e check[- ]?out (has )?(failed|error|denied)",
+    r"(failed to|unable to|cannot|could not) (check ?out|obtain|acquire) [\w '-]{0,40}licen[sc]e",
+)
 
 
 def _compiles(pattern: str) -> str:
@@ -49,19 +69,19 @@ class Denials(Settings):
     busy: Patterns = (
         _flexnet(4, 24, 87),
         r"licensed number of users already reached",
-        r"all licenses in use",
-        r"not enough licen[sc]es",
+        r"all licen[sc]es (are )?in use",
+        r"(not enough|insufficient) licen[sc]es",
+        r"\bno (free )?licen[sc]es? (is |are )?available",
         r"request for more licen[sc]es than available",
-        r"failed to start new AEDT gRPC session",
-        r"check installation, licen[sc]e,? and environment variables",
-        r"terminated (by|due to) (a )?licen[sc]e error",
-        r"missing licen[sc]e",
+        *_VAGUE,
     )
     """All seats are taken, or the solver does not say why it got none."""
     outage: Patterns = (
         _flexnet(15, 16, 96, 97),
         r"(cannot|unable to) connect to (the )?licen[sc]e server",
         r"communications error with license server",
+        r"licen[sc]e server (machine )?is (down|not responding)",
+        r"lost (the )?connection (to|with) (the )?licen[sc]e server",
     )
     """The server cannot be reached."""
 
@@ -93,17 +113,18 @@ def denial_lines(output: str, patterns: Iterable[Denials]) -> list[str]:
 
 def _compiled(patterns: Iterable[Denials]) -> list[tuple[DenialKind, re.Pattern[str]]]:
     known = list(patterns) or [Denials()]
-    return [
-        (kind, re.compile(pattern, re.IGNORECASE))
-        for kind in _KINDS
-        for pattern in dict.fromkeys(p for denials in known for p in getattr(denials, kind))
-    ]
+    listed = dict.fromkeys((kind, p) for kind in _KINDS for d in known for p in getattr(d, kind))
+    ranked = sorted(listed, key=lambda item: item[1] in _VAGUE)
+    return [(kind, re.compile(pattern, re.IGNORECASE)) for kind, pattern in ranked]
 
 
 def _ends_granted(lines: list[str], patterns: list[Denials]) -> bool:
     for line in reversed(lines):
-        if _GRANTED.search(line) and not _NEGATED.search(line):
-            return True
+        for clause in reversed(_CLAUSE.split(line)):
+            if _GRANTED.search(clause) and not _NEGATED.search(clause):
+                return True
+            if denial_lines(clause, patterns):
+                return False
         if denial_lines(line, patterns):
             break
     return False

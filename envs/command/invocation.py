@@ -20,7 +20,7 @@ from antray.errors import NodeError, under_key
 from envs.command import model
 from envs.command.placeholders import fill, names_in
 from envs.command.settings import BY_HAND, CommandSettings
-from envs.python_imports import imported_files
+from envs.python_imports import imported_files, module_files
 
 PARAMS_FILE = "params.json"
 _SCRIPTS = (
@@ -146,8 +146,9 @@ class Invocation:
         option, equals, name = (
             argument.rpartition("=") if argument[:1] == "-" else ("", "", argument)
         )
-        is_module = self.settings.run[index - 1] == "-m"
-        path = model.locate(self.setup.folder, f"{name}.py" if is_module else name)
+        if self.settings.run[index - 1] == "-m" and self._adopt_module(argument):
+            return argument
+        path = model.locate(self.setup.folder, name)
         target = model.copy_name(self.setup.folder, path)
         if not os.path.isfile(path):  # noqa: PTH113 (never raises, whatever the argument is)
             return argument
@@ -158,6 +159,16 @@ class Invocation:
         with under_key("run", index):
             self._add_copy(target, path)
         return argument if path.is_relative_to(self.setup.folder) else f"{option}{equals}{target}"
+
+    def _adopt_module(self, name: str) -> bool:
+        """Make what ``python -m name`` runs part of the model, if that is beside the study."""
+        folder = self.setup.folder
+        found = [] if "{" in name else module_files(f"{name}.__main__", folder)
+        with contextlib.suppress(InputError):  # a solver's own Python may be another dialect
+            found = imported_files(found, [folder])
+        for module in (path for path in found if path.is_relative_to(folder)):
+            self._add_copy(model.copy_name(folder, module), module)
+        return bool(found)
 
     def _adopt_imports(self) -> None:
         """Make the modules that a script in ``run`` imports from beside it part of the model."""

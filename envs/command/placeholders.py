@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 
 from antray.core import InputError, Variable
+from antray.core.expression import find_name
 from antray.errors import suggest
 
 # Other braces are left alone, as is ${name}: templates are often scripts or JSON.
@@ -14,6 +15,8 @@ _PLACEHOLDER = re.compile(
     r"\{(?P<escaped>\{[^\W\d]\w*(?::[^{}\s]+)?\})\}"
     r"|(?<!\$)\{(?P<name>[^\W\d]\w*)(?::(?P<spec>[-+<>]?\d{0,2}(?:\.\d{1,2})?[deEfgG]))?\}"
 )
+#: Python's other formats for a number, which would reach the solver as text.
+_OTHER_FORMAT = re.compile(r"(?<![${])\{([^\W\d]\w*):(?:[^{}\n,:]{0,8}\d[eEfFgGdn%]|\.\d+)\}")
 _FINEST = 1e12  # a step this much smaller than the values changes nothing
 _LISTED = 10_000  # so many values of a variable are each tried in a format
 
@@ -21,10 +24,17 @@ _LISTED = 10_000  # so many values of a variable are each tried in a format
 def names_in(text: str, known: Collection[str]) -> set[str]:
     """The names that ``text`` asks for; ``InputError`` with the line for an unknown one."""
     names = set()
+    for match in _OTHER_FORMAT.finditer(text):
+        if match[1] in known and not _PLACEHOLDER.fullmatch(match[0]):
+            raise InputError(
+                f"{match[0]} has a format that antray does not fill in. Write {{{match[1]}}}, or a "
+                f"format such as {{{match[1]}:d}}, {{{match[1]}:10.4f}} or {{{match[1]}:.6e}}.",
+                line=text.count("\n", 0, match.start()) + 1,
+            )
     for match in _PLACEHOLDER.finditer(text):
-        name, spec = match["name"], match["spec"]
-        if name is None:
+        if match["name"] is None:
             continue
+        name, spec = _name(match, known), match["spec"]
         line = None if name in known and not spec else text.count("\n", 0, match.start()) + 1
         if name not in known:
             raise InputError(
@@ -44,7 +54,7 @@ def fill(text: str, values: Mapping[str, float | str]) -> str:
     def replacement(match: re.Match[str]) -> str:
         if match["escaped"]:
             return match["escaped"]
-        value, spec = values[match["name"]], match["spec"]
+        value, spec = values[_name(match, values)], match["spec"]
         if isinstance(value, str):
             return value
         return written(value, spec)
@@ -64,9 +74,13 @@ def written(value: float, spec: str | None) -> str:
     return format(round(value) if spec.endswith("d") else value, spec)
 
 
-def formats_in(text: str) -> Iterator[tuple[str, str]]:
+def formats_in(text: str, known: Collection[str]) -> Iterator[tuple[str, str]]:
     """The name and the format of each placeholder that has one."""
-    return ((m["name"], m["spec"]) for m in _PLACEHOLDER.finditer(text) if m["spec"])
+    return ((_name(m, known), m["spec"]) for m in _PLACEHOLDER.finditer(text) if m["spec"])
+
+
+def _name(match: re.Match[str], known: Collection[str]) -> str:
+    return find_name(match["name"], known) or match["name"]
 
 
 def step_of(spec: str, variable: Variable) -> float | None:

@@ -47,7 +47,7 @@ class CommandSimulator(Simulator):
         self._formats: dict[str, list[str]] = {}
         templates = (template.text for template in self._invocation.templates)
         for text in (*self.settings.run, *templates):
-            for name, spec in formats_in(text):
+            for name, spec in formats_in(text, setup.variables):
                 self._formats.setdefault(name, []).append(spec)
         self._open: OpenProgram | None = None
 
@@ -111,7 +111,7 @@ class CommandSimulator(Simulator):
             return python_essence(file)
         names = {name: f"antray_ + antray_{name}" for name in self._invocation.asked}
         found = python_essence(Path(template.name), template.plain(names))
-        return found and f"{found}{list(formats_in(template.text))}"
+        return found and f"{found}{list(formats_in(template.text, names))}"
 
     def export(self, design: Design) -> dict[str, str]:
         """The filled templates."""

@@ -52,21 +52,37 @@ def degenerate_wire(structure: Structure) -> str | None:
 
 def buried_segment(structure: Structure) -> str | None:
     """Names the wire that has a segment's centre inside another wire, which PyNEC refuses."""
-    least, found = 1.0, None
+    inner, outer = buried_segments(structure)
+    if not len(inner):
+        return None
+    return (
+        f"the centre of a segment of the wire with {structure.describe(inner[0])} lies inside the "
+        f"wire with {structure.describe(outer[0])}. Move them apart, or use longer segments there"
+    )
+
+
+def buried_segments(structure: Structure) -> Array:
+    """``(2, K)``: segments, the deepest first, and those around their centres that they do not
+    join."""
+    pairs, depths = [np.empty((2, 0), dtype=int)], [np.empty(0)]
     for first, second in _near_pairs(structure):
+        apart = _end_gaps(structure, first, second).min(axis=1) > JOINED
+        first, second = first[apart], second[apart]
         inner, outer = np.r_[first, second], np.r_[second, first]
         start, stop = structure.ends[outer, 0], structure.ends[outer, 1]
         span, offset = stop - start, structure.ends[inner].mean(axis=1) - start
         along = np.clip(_dot(offset, span) / _dot(span, span), 0, 1)
         radii = np.linalg.norm(offset - along[:, None] * span, axis=1) / structure.radii[outer]
-        if radii[pair := int(np.argmin(radii))] < least:
-            least, found = radii[pair], (inner[pair], outer[pair])
-    if found is None:
-        return None
-    return (
-        f"the centre of a segment of the wire with {structure.describe(found[0])} lies inside the "
-        f"wire with {structure.describe(found[1])}. Move them apart, or use longer segments there"
-    )
+        pairs.append(np.stack([inner, outer])[:, radii < 1])
+        depths.append(radii[radii < 1])
+    return np.hstack(pairs)[:, np.concatenate(depths).argsort(kind="stable")]
+
+
+def _end_gaps(structure: Structure, first: Array, second: Array) -> Array:
+    """``(K, 4)``: how far the ends of two segments are apart, in lengths of the shorter."""
+    a, b = structure.ends[first], structure.ends[second]
+    shorter = np.minimum(structure.lengths[first], structure.lengths[second])
+    return np.asarray(np.abs(a[:, :, None] - b[:, None]).sum(-1).reshape(-1, 4) / shorter[:, None])
 
 
 def _ground_fault(structure: Structure) -> str | None:
@@ -85,9 +101,8 @@ def _crossing(structure: Structure) -> Contacts:
     for first, second in _near_pairs(structure):
         a, b = structure.ends[first], structure.ends[second]
         reach = structure.radii[first] + structure.radii[second]
-        gaps = np.abs(a[:, :, None] - b[:, None]).sum(axis=-1).reshape(-1, 4)
-        shorter = np.minimum(structure.lengths[first], structure.lengths[second])
-        joined = gaps.min(axis=1) <= JOINED * shorter
+        gaps = _end_gaps(structure, first, second)
+        joined = gaps.min(axis=1) <= JOINED
         touching = np.zeros(len(first), dtype=bool)
         touching[joined] = _folded(a[joined], b[joined], gaps[joined].argmin(axis=1), reach[joined])
         touching[~joined] = _distance(a[~joined], b[~joined]) < reach[~joined]

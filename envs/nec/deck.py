@@ -192,7 +192,7 @@ class Deck:
 
     @cached_property
     def counts(self) -> dict[str, CardTemplate]:
-        """The variables that stand alone where a card takes a whole number, each with its card."""
+        """The variables that count what a card takes a whole number of, each with its card."""
         symbols, found = self.symbols, {}
         for template in self.templates:
             if template.name not in cards.GEOMETRY | cards.PHYSICS:
@@ -205,7 +205,22 @@ class Deck:
                     slot = symbols.formulas[slot].alias
                 if slot is not None:
                     found[symbols.variables[slot]] = template
+            if template.name in ("GM", "GR") and len(template.formulas) > 1:
+                found |= dict.fromkeys(self._counted_by(template.formulas[1]), template)
         return found
+
+    def _counted_by(self, copies: CardFormula) -> list[str]:
+        """The variable behind a number of copies such as ``n-1``, which would be rounded."""
+        symbols = self.symbols
+        names = [symbols.variables[s] for s in symbols.behind(copies.slots) & {*symbols.variables}]
+        if len(names) != 1:
+            return []
+        try:
+            two, between, three = (copies(symbols.values({names[0]: n})) for n in (2, 2.25, 3))
+        except CardError:
+            return []
+        whole = two % 1 == 0 and abs(three - two) == 1 and between % 1 != 0
+        return names if whole else []
 
     def filled_in(self, design: Mapping[str, float]) -> str:
         """The deck's text with the design's values in its ``SY`` cards, and otherwise unchanged."""

@@ -10,8 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from antray.core.simulator import Sweep
+from envs.nec.contacts import buried_segments
 from envs.nec.deck import Deck
-from envs.nec.geometry import Structure, Wire
+from envs.nec.geometry import MAX_SEGMENTS, Structure, Wire
 from envs.nec.model import SLOPE_DISCONTINUITY, Antenna, Load, card_frequencies
 
 PARTS = 3  #: segments for each, in one refinement
@@ -31,14 +32,7 @@ def refined(model: Antenna, most: int = PARTS) -> Antenna:
 
     The number is odd, which keeps every feed, load and line in its place.
     """
-
-    def cut(wire: Wire) -> Wire:
-        length = math.dist(wire.ends[:3], wire.ends[3:]) / wire.segments
-        fit = min(most, max(1, int(length / (_LENIENCE * least_radii(model) * wire.radius))))
-        return wire._replace(segments=wire.segments * (fit - 1 + fit % 2))
-
-    old = model.structure
-    new = Structure([cut(wire) for wire in old.wires], old.symmetry)
+    old, new = model.structure, _cut(model, most)
     parts = (np.bincount(new.wire_of) // np.bincount(old.wire_of))[old.wire_of]
     first = np.cumsum(parts) - parts
     centre = first + parts // 2
@@ -69,6 +63,31 @@ def refined(model: Antenna, most: int = PARTS) -> Antenna:
             for n in model.networks
         ],
     )
+
+
+def _cut(model: Antenna, most: int) -> Structure:
+    """A wire gets fewer parts too where one would lie inside a thick wire that it meets."""
+
+    def parts_of(wire: Wire) -> int:
+        length = math.dist(wire.ends[:3], wire.ends[3:]) / wire.segments
+        fit = min(most, max(1, int(length / (_LENIENCE * least_radii(model) * wire.radius))))
+        return fit - 1 + fit % 2
+
+    wires, symmetry = model.structure.wires, model.structure.symmetry
+    parts = np.array([parts_of(wire) for wire in wires])
+    while True:
+        counts = zip(wires, parts.tolist(), strict=True)
+        new = Structure([wire._replace(segments=wire.segments * n) for wire, n in counts], symmetry)
+        if len(new.tags) > MAX_SEGMENTS or parts.max() == 1:
+            return new
+        inner, outer = new.wire_of[buried_segments(new)]
+        coarser = np.where(parts[inner] > 1, inner, outer)
+        if not len(coarser := coarser[parts[coarser] > 1]):
+            return new
+        if symmetry and symmetry.wires:  # the copies of a wire must stay alike
+            alike = np.isin(np.arange(len(wires)) % symmetry.wires, coarser % symmetry.wires)
+            coarser = np.flatnonzero(alike & (parts > 1))
+        parts[coarser] -= 2
 
 
 def deck_sweeps(deck: Deck) -> list[Sweep]:

@@ -90,7 +90,7 @@ def read_label(name: str) -> Label:
     text = text.removesuffix(variation)
     if re.search(r"[*^+]|\)\s*-|^-|\d\s*-\s*[a-z]+\(", text):
         return Label(None, None, text + variation)  # a formula, whose unit nobody knows
-    text = re.sub(r"db ?[(_]d\b\)?|db\W+(?:re|ref|over|vs)\W+dipole", "dbd", text)
+    text = re.sub(r"db ?[(_ ]d\b\)?|db\W+(?:re|ref|over|vs)\W+dipole", "dbd", text)
     text = re.sub(r"(?<![a-z])(re|im|db|mag|ang)(?=[syz]\d)", r"\1 ", text)
     text = re.sub(r"(?<=[a-z\d]{3})(db[id]?)\b", r" \1", text)
     text = re.sub(r"\brad\W*(?=eff)", "radiation", text.replace("rad_eff", "rad eff"))

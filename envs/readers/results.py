@@ -116,9 +116,8 @@ def read_results(
             if old and not np.allclose(
                 old.curves[reflection], parts[reflection].curves[reflection]
             ):
-                there = np.interp(
-                    parts[name].frequency_hz, old.frequency_hz, old.curves[reflection]
-                )
+                size = np.abs(old.curves[reflection])
+                there = np.interp(parts[name].frequency_hz, old.frequency_hz, size)
                 parts[name] = without_mismatch(parts[name], name, there)
                 moved.append(name)
         elif not _refers_to(file.entry.reference, impedance, reflection):

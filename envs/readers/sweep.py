@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from antray.core import Array, InputError, Response
-from antray.core.response import FREQUENCY_TOLERANCE, gaps, merge_frequencies
+from antray.core.response import FREQUENCY_TOLERANCE, gaps, merge_frequencies, wide_steps
 from antray.core.units import HERTZ, format_band
 
 HERTZ_PER = {name.lower(): size for name, size in HERTZ.items()}
@@ -36,11 +36,15 @@ def on_one_grid(parts: Sequence[Response], extra_hz: Array | None = None) -> Res
     grids = [part.frequency_hz for part in parts]
     grid = merge_frequencies(grids if extra_hz is None else [*grids, extra_hz])
     curves: dict[str, Array] = {}
+    bridged: dict[str, list[tuple[float, float]]] = {}
     for part in parts:
+        if len(part.frequency_hz) < len(grid) and (wide := wide_steps(part.frequency_hz)):
+            bridged |= dict.fromkeys(part.curves, wide)
         unknown = np.zeros(len(grid), dtype=bool)
         for low, high in gaps(part.frequency_hz):
             slack = FREQUENCY_TOLERANCE * high
             unknown |= (grid > low + slack) & (grid < high - slack)
         for name, values in part.at(grid).curves.items():
             curves[name] = np.where(unknown, np.nan, values) if unknown.any() else values
-    return Response(grid, curves, magnitudes=tuple(n for part in parts for n in part.magnitudes))
+    magnitudes = tuple(name for part in parts for name in part.magnitudes)
+    return Response(grid, curves, magnitudes=magnitudes, bridged=bridged)

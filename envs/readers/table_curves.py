@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from antray.core import Array, InputError, Response, SimulationError, s_name, s_ports
-from antray.core.checks import check_signal, is_silent
+from antray.core.checks import check_signal, is_isolated, is_silent
 from antray.core.ports import Reference, format_reference, references
 from antray.errors import suggest
 from envs.readers.conversion import complex_values, is_network, real_values
@@ -240,8 +240,9 @@ def _network_responses(
         found = {name: curve}
         if stated and impedance == "port" and port == other and len(hertz) == len(stated.reference):
             found |= stated.own_curves(port, values[name])
-        if not is_silent(values[name]):
-            responses.append(replace(Response.of(hertz, found), warnings=warnings))
+        if not is_silent(values[name]) or is_isolated(name, values):
+            response = Response.of(hertz, found)
+            responses.append(replace(response, warnings=(*response.warnings, *warnings)))
     return responses
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, InputError, Response, SimulationError, s_name, s_ports
-from antray.core.checks import check_signal, is_silent
+from antray.core.checks import check_signal, is_isolated, is_silent
 from antray.core.ports import OWN_CURVES, Reference, own_curve
 from envs.readers.cells import parse_cell
 from envs.readers.entry import ResultFile
@@ -68,6 +68,8 @@ def read_touchstone(text: str, path: Path, entry: ResultFile) -> Touchstone:
     damage = ["the last number is cut short"] if parts.ends_abruptly else []
     if not np.isfinite(parsed.s).all():
         damage.append("some values are NaN or infinite")
+    if number_format == "ma" and _has_negative_magnitude(parts):
+        damage.append("a magnitude is negative, so it looks like dB, though the format is MA")
     waves = _WAVES.search(comments)
     facts = {
         "version": 2 if _is_version_2(parts) else 1,
@@ -102,7 +104,8 @@ def touchstone_response(file: Touchstone, entry: ResultFile, impedance: Referenc
             return _chosen(file, entry, curves | _curves(file, ports, "port", own=False))
     warnings = () if file.facts["reference_from"] == "reference" else ports.warnings(impedance)
     curves |= _curves(file, ports, impedance, own=impedance == "port")
-    return replace(_chosen(file, entry, curves), warnings=warnings)
+    response = _chosen(file, entry, curves)
+    return replace(response, warnings=(*response.warnings, *warnings))
 
 
 def _curves(file: Touchstone, ports: Ports, impedance: Reference, own: bool) -> dict[str, Array]:
@@ -116,6 +119,11 @@ def _curves(file: Touchstone, ports: Ports, impedance: Reference, own: bool) -> 
     curves = matrix_curves(matrix, ports.numbers)
     for (row, i), (column, j) in itertools.product(zip(kept, ports.numbers, strict=True), repeat=2):
         if is_silent(written := file.matrix[:, row, column]):
+            reflections = {
+                s_name(k, k): file.matrix[:, at, at] for at, k in ((row, i), (column, j))
+            }
+            if is_isolated(s_name(i, j), reflections | {s_name(i, j): written}):
+                continue
             del curves[s_name(i, j)]
         elif own and i == j:
             curves |= ports.own_curves(i, written)
@@ -131,6 +139,11 @@ def _chosen(file: Touchstone, entry: ResultFile, curves: dict[str, Array]) -> Re
         own = [own_curve(name, named[0]) for name in OWN_CURVES if named[0] == named[1]]
         curves = {s_name(*named): curves[source]} | {k: curves[k] for k in own if k in curves}
     return Response.of(file.frequency_hz, curves)
+
+
+def _has_negative_magnitude(parts: TouchstoneText) -> bool:
+    """The parser would turn such a value by half a turn, and so make a match of -0.2 dB."""
+    return any(float(point.split(None, 2)[1]) < 0 for point in parts.points())
 
 
 def _is_version_2(parts: TouchstoneText) -> bool:

@@ -94,3 +94,50 @@ def test_a_band_between_two_declared_sweeps_is_refused_at_once(write_study):
     """
     with pytest.raises(InputError, match=r"line 7.*outside the simulated"):
         antray.load_study(write_study(text, model_py="def simulate(design): ..."))
+
+
+@pytest.mark.parametrize(
+    ("band", "gigahertz", "step"),
+    [
+        ((3e9, 4e9), [2.4, 5.2], "2.4-5.2 GHz"),
+        ((3.5e9, 3.5e9), [2.4, 5.2], "2.4-5.2 GHz"),
+        ((2.4e9, 5.2e9), [2.4, 2.5, 5.2], "2.5-5.2 GHz"),
+        ((2.4e9, 5.2e9), [2.4, 2.45, 2.5, 3.5, 5.1, 5.15, 5.2], "2.5-3.5 GHz"),
+        ((2.4e9, 2.5e9), [0.9, 2.4, 2.5, 5.2], None),
+        ((2.4e9, 2.4e9), [0.9, 2.4, 5.2], None),
+        ((0, 3e9), np.linspace(0, 3, 31), None),
+    ],
+)
+def test_a_wide_step_that_is_no_gap_is_doubted(band, gigahertz, step):
+    warnings = judge(band, np.multiply(gigahertz, 1e9), 0.1).warnings
+    assert [step in text for text in warnings] == [True] * bool(step)
+
+
+@pytest.mark.parametrize(("points", "met", "doubted"), [(3, True, True), (201, False, False)])
+def test_a_bandwidth_that_only_interpolation_gives_is_doubted(write_study, points, met, doubted):
+    text = """
+        variables: {x: [0, 1]}
+        simulator: {kind: python, function: "model.py:simulate"}
+        goals: [{response: bandwidth, of: s11, below: -10, min: 95 MHz}]
+    """
+    problem = antray.load_study(write_study(text, model_py="def simulate(design): ...")).problem()
+    f = np.linspace(2.35e9, 2.55e9, points)  # the resonator's width is 86 MHz
+    result = problem.evaluate(Proposal({"x": 0.5}), Response.of(f, {"s11": resonator(f) + 1e-3}))
+    assert (result.goals_met, "too coarse" in "".join(result.warnings)) == (met, doubted)
+
+
+def test_a_band_that_is_written_as_zeros_is_no_match():
+    with pytest.raises(SimulationError, match="exactly 0 throughout a goal's band"):
+        judge((2.5e9, 2.6e9), [2.3e9, 2.4e9, 2.5e9, 2.6e9], [0.9, 0.8j, 0, 0])
+
+
+def test_declared_frequencies_far_from_any_sample_are_doubted():
+    assert "2.4-5.2 GHz" in judge(None, [2.4e9, 5.2e9], 0.1, declared=np.array([3e9])).warnings[0]
+    assert not judge(None, [2.4e9, 5.2e9], 0.1, declared=np.array([2.4e9])).warnings
+    with pytest.raises(SimulationError, match="without a 'band', 's11' is judged in a gap"):
+        judge(None, [2.4e9, 2.5e9, 5.1e9, 5.2e9], 0.1, declared=np.array([2.4e9, 3e9]))
+
+
+def test_a_frequency_with_two_values_is_doubted():
+    assert "two different values at 1 GHz" in judge(None, [1e9, 1e9], [0.1, 0.9]).warnings[0]
+    assert not judge(None, [1e9, 1e9], [0.1, 0.101]).warnings

@@ -20,6 +20,7 @@ from antray.study.denials import Denial, find_denial
 pytestmark = pytest.mark.slow
 
 BUSY = "Licensed number of users already reached"
+NO_FILE = "FileNotFoundError: [Errno 2] No such file or directory: 'feko'"
 FIRST = "(a, b) == (1.05, 1)"  # the first design
 ONCE = "not (t := HERE / 'once').exists() and not t.touch()"
 
@@ -51,7 +52,7 @@ def drive(project, budget=8):
 @pytest.mark.parametrize(
     ("fault", "most"),
     [
-        (f"print('{BUSY}; queued... granted')\n    assert not {FIRST}", 3),
+        (f"print('{BUSY}; queued... granted')\n    assert not {FIRST}", 1),
         (f"print(time.time(), '{BUSY}')\n    assert not {FIRST}", 3),
         (f"print('cache: No space left on device')\n    assert not {FIRST}", 3),
         (f"print('sh: module: command not found')\n    assert not {FIRST}", 3),
@@ -76,6 +77,19 @@ def test_a_line_in_passing_does_not_make_a_design_run_on_and_on(project, fault, 
         ("There is not enough space on the disk.", "disk"),
         ("solve.sh: 2: feko: not found", "node"),
         ("mesh failed", "design"),
+        ("ERROR: License checkout failed.", "licence"),
+        ("Unable to check out a solver licence", "licence"),
+        ("License server machine is down or not responding.", "licence"),
+        (f"{BUSY}\n0 licenses granted", "licence"),
+        (f"{BUSY}\n  4 licenses granted to bob", "licence"),
+        (f"{BUSY}\nLicense granted after 12 s\nmesh failed", "design"),
+        ("No licence available; waiting... granted", "design"),
+        (f"{BUSY}... granted\nsolve.sh: 2: feko: not found", "node"),
+        ("ImportError: libGL.so.1: cannot open shared object file", "node"),
+        ("solve.sh: line 2: /opt/feko/runfeko: No such file or directory", "node"),
+        ("solve.sh: line 3: mesh.dat: No such file or directory", "design"),
+        (f'File "subprocess.py", line 1950, in _execute_child\n    raise e\n{NO_FILE}', "node"),
+        (f'File "solve.py", line 3, in <module>\n    open(name)\n{NO_FILE}', "design"),
     ],
 )
 def test_a_failure_is_known_by_its_output(line, kind):
@@ -86,6 +100,44 @@ def test_a_licence_that_was_not_granted_has_not_passed():
     assert find_denial(f"{BUSY}\nlicence granted.\nmesh failed", []).passed
     assert not find_denial(f"{BUSY}\nthe licence could not be obtained.", []).passed
     assert not find_denial(f"gui: granted\n{BUSY}", []).passed
+
+
+def test_a_line_that_says_why_outranks_one_that_does_not():
+    output = "FlexNet Licensing error:-5,357\nThat is how PyAEDT may report a missing licence."
+    assert find_denial(output, []).kind == "fatal"
+
+
+def test_first_designs_that_fail_after_a_line_in_passing_do_not_hold_the_search_up(project):
+    known = "(t := HERE / 'bad').touch(); bad = t.read_text().split() + [repr(a)]"
+    fault = f"print('{BUSY}')\n    {known}; t.write_text(' '.join(list(dict.fromkeys(bad))[:2]))"
+    project.write(f"{fault}; assert repr(a) not in t.read_text().split()")
+    search, _ = drive(project, 4)
+    assert (search.stop_reason, search.stored.failed) == ("budget", 2)
+
+
+def test_zeros_from_a_solver_without_a_seat_fail_no_design(project):
+    search, _ = drive(project.write(f"if {ONCE}: print('{BUSY}'); s11 *= 0"), 1)
+    assert (search.stored.failed, [o.kind for o in search.stored.setbacks]) == (0, ["licence"])
+
+
+def test_a_python_warning_counts_each_time_and_may_become_fatal_later(project):
+    fault = "import warnings; warnings.warn('it did not converge')"
+    project.write(
+        fault, limit=-1, simulator=", warn_on: [converge]", more="minimize: {expression: a}"
+    )
+    stored = project.search(2, searcher="pso").stored
+    assert stored.goals_met
+    assert all("did not converge" in entry.evaluation.warnings[0] for entry in stored.entries)
+    project.study.write_text(project.study.read_text().replace("warn_on", "fail_on"))
+    with project.open(searcher="pso"):
+        stored = antray.open_search(project.out)
+    assert (stored.goals_met, stored.failed) == (False, 2)
+    assert "which 'fail_on' matches" in summary(stored)["verdict_change"]
+
+
+def test_a_step_limit_is_a_warning_without_being_asked_for(project):
+    project.write("print('Max. number of timesteps was reached before the end-criteria')")
+    assert "number of timesteps" in antray.simulate(project.study)["warnings"][0]
 
 
 def test_a_disk_that_cleaning_frees_again_fails_no_design(project, monkeypatch):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import antray
 from antray.core import InputError, Variable
-from envs.command.placeholders import step_of, written
+from envs.command.placeholders import fill, formats_in, names_in, step_of, written
 
 SOLVE = """
     import sys
@@ -93,3 +93,30 @@ def test_every_multiple_of_the_step_is_written_exactly(spec, low, width):
     stepped = Variable("x", low, low + width, step=step)
     for value in stepped.snap(np.linspace(low, low + width, 17)).tolist():
         assert float(written(value, spec)) == (value if step else pytest.approx(value, rel=1e-5))
+
+
+def test_a_look_alike_letter_finds_its_variable_and_keeps_its_format():
+    micro, mu = "\u00b5", "\u03bc"
+    assert names_in(f"{{{mu}:.1f}}", [micro]) == {micro}
+    assert fill(f"{{{mu}:.1f}} {{l}} {{\u2113}}", {micro: 2, "l": 1, "\u2113": 5}) == "2.0 1 5"
+    assert list(formats_in(f"{{{mu}:.1f}}", [micro])) == [(micro, ".1f")]
+
+
+@pytest.mark.parametrize("spec", [".3", " .2f", "^8.2f", ".1%"])
+def test_a_format_that_is_not_filled_in_does_not_reach_the_solver_as_text(spec):
+    with pytest.raises(InputError, match="does not fill in"):
+        names_in(f"{{x}} {{x:{spec}}}", ["x"])
+    assert names_in(f"{{x}} {{{{x:.3}}}} {{x: 0.5}} {{y:{spec}}}", ["x"]) == {"x"}
+
+
+@pytest.mark.parametrize("module", ["parts.solve", "parts", "solve"])
+def test_a_module_that_is_run_with_m_belongs_to_the_model(write_study, module):
+    text = f"""
+        variables: {{turns: [2, 7]}}
+        simulator: {{kind: command, run: [python, -m, {module}, "{{turns}}"], read: gain.csv}}
+        goals: [{{response: gain, min: 11}}]
+    """
+    script = {"parts": "parts/__main__.py"}.get(module, f"{module.replace('.', '/')}.py")
+    study = write_study(text, **{script: SOLVE, "parts/turns.py": FILES["parts/turns.py"]})
+    files = antray.load_study(study).simulator.files()
+    assert set(files) == {study.parent / script, study.parent / "parts/turns.py"}

@@ -170,3 +170,19 @@ def test_values_that_nec_would_replace_are_not_solved(write_study, tmp_path):
 def test_segment_that_pynec_finds_buried_is_named(solve):
     with pytest.raises(SimulationError, match=r"tag 2 \(line 2\) lies inside the wire with tag 3"):
         solve(MAST.format(-0.05).replace("GW 2 13", "GW 2 40").replace("3 75", "3 9"))
+
+
+def test_the_finer_model_buries_no_segment_in_a_thick_mast(solve):
+    deck = MAST.format(0).replace("13 0 0 0 0 0 -.34 .0075", "10 0 0 0 .48 0 0 .001")
+    assert solve(deck, refine=3)["s11"] == approx(solve(deck)["s11"], abs=0.1)
+
+
+@pytest.mark.parametrize(("copies", "steps"), [("n-1", {"n": 1}), ("int(n)", {})])
+def test_a_number_of_copies_is_not_rounded_unseen(write_study, copies, steps):
+    deck = "SY n=3\n" + DIPOLE.replace("GE", f"GM 1 {copies} 0 0 0 2 0 0 0\nGE")
+    text = """
+        variables: {n: [2, 6]}
+        simulator: {kind: nec, deck: model.nec}
+        goals: [{response: s11, max: -10}]
+    """
+    assert load_study(write_study(text, model_nec=deck)).steps == steps

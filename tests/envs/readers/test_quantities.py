@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from antray.core import InputError
+from antray.core import Curve, Goal, InputError, Measure, Response, SimulationError
+from antray.core.bands import too_coarse
 from envs.readers import inspect_result, read_results
 
 MATCHED = "# MHz S RI R 50\n900 0.01 0\n1000 0.01 0.01\n"
@@ -79,3 +80,29 @@ def test_a_mismatch_that_cannot_be_moved_is_named(read):
 def test_inspect_warns_of_what_a_search_would_refuse(tmp_path, name, text, words):
     (tmp_path / name).write_text(text)
     assert words in inspect_result(tmp_path / name).warnings[0]
+
+
+def test_decibels_under_an_option_line_for_magnitudes_are_refused(read):
+    with pytest.raises(SimulationError, match="a magnitude is negative"):
+        read(50, ("a.s1p", "# GHz S MA R 50\n2.4 -0.2 30\n2.5 -0.25 20\n", {}))
+
+
+def test_a_dense_file_does_not_hide_how_coarse_another_is(read):
+    dense = "".join(f"{mhz} 0.1 0.1\n" for mhz in range(2000, 3001, 20))
+    gain = ("g.csv", "MHz,Gain (dBi)\n2000,5\n3000,5\n", {})
+    response = Response.from_json(
+        read(50, ("a.s1p", f"# MHz S RI R 50\n{dense}", {}), gain).to_json()
+    )
+    said = {
+        name: too_coarse(Goal(name, Measure(Curve(name), (2.4e9, 2.5e9)), 9, 1), 5, response)
+        for name in ("s11", "gain")
+    }
+    assert said["s11"] is None
+    assert "nothing was simulated within 2-3 GHz" in said["gain"]
+
+
+@pytest.mark.parametrize(("s22", "kept"), [("-9 10", True), ("-300 0", False)])
+def test_the_coupling_of_crossed_dipoles_is_no_dead_port(read, s22, kept):
+    rows = (f"{f} -12 5 {db} 0 {db} 0 {s22}\n" for f, db in ((1, -310), (2, -322)))
+    curves = read(50, ("a.s2p", "# GHz S DB R 50\n" + "".join(rows), {})).curves
+    assert ("s21" in curves) == kept
