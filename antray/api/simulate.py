@@ -92,7 +92,7 @@ def simulate(
 
 def search_cost(study: Study, seconds: float) -> dict[str, Any]:
     """The least and the most ``simulations`` of a usual search, and its whole ``budget``, each
-    with its time in the solver.
+    with its time in the solver; and the time of one ``check`` and of the ``finest`` model.
 
     The range is a rule of thumb, from the default searcher's medians in the benchmark.
     """
@@ -105,6 +105,10 @@ def search_cost(study: Study, seconds: float) -> dict[str, Any]:
         "seconds": [count * seconds for count in counts],
         "budget": study.budget,
         "budget_seconds": study.budget * seconds,
+        **{
+            f"{model}_seconds": cost * seconds if (cost := study.finer_costs.get(model)) else None
+            for model in ("check", "finest")
+        },
     }
 
 

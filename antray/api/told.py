@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import hashlib
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from antray.simulation.solver import Outcome
 from antray.store import added
 from antray.store.stored import StoredSearch, Ticket
 
+_LACKING = r"there is \1 in what you told, and a goal needs it"
 _CLOCK_SLACK_SECONDS = 300  # the solver's computer has a clock of its own
 
 
@@ -41,8 +43,9 @@ def read_told(
     except InputError as error:
         raise InputError(f"{error.message} {stays}.", error.file, error.line) from None
     except (SimulationError, OSError) as error:
+        fault = re.sub(r"^the simulator gives (no '.*?')(. Choose.*)?", _LACKING, str(error))
         raise InputError(
-            f"{str(error).rstrip('.')}. {stays}: tell it again with all of its files, or give it "
+            f"{fault.rstrip('.')}. {stays}: tell it again with all of its files, or give it "
             "up with --failed.",
             paths[0] if len(paths) == 1 and paths[0].name not in str(error) else None,
         ) from None

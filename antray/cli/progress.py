@@ -17,12 +17,31 @@ from antray.cli.terminal import Terminal, plain
 from antray.core.units import format_duration, format_score
 from antray.engine.observer import Observer, Status
 from antray.results.advice import bounds_text, failure_line, failure_lines
+from antray.store import added
 from antray.store.export import goal_results
 from antray.store.obstacles import bounds_reached, failure_groups
+from antray.store.stored import TOLERANCE, Entry, StoredSearch
 
 _SECONDS_BETWEEN_LINES = 10.0
 _MOST_VARIABLES = 24
 _MOST_REASONS = 10
+
+
+class _OwnDesigns:
+    """What became of the designs from ``antray add``, which show nowhere else unless they win."""
+
+    def __init__(self) -> None:
+        self._seen: int | None = None
+
+    def news(self, search: StoredSearch) -> Iterator[str]:
+        seen, self._seen = self._seen, len(search.simulated)
+        for entry in search.simulated[seen:] if seen is not None else ():
+            if entry.ticket.proposal.stage == added.STAGE:
+                result = entry.evaluation
+                values = [f"objective {value:.6g}" for value in result.objectives]
+                said = [result.error] if result.failed else [_margins(search, entry), *values]
+                verdict = ", ".join(filter(None, said))
+                yield f"Your own design is number {entry.ticket.number}: {verdict}"
 
 
 class Lines(Observer):
@@ -34,24 +53,28 @@ class Lines(Observer):
         self._shown, self._shown_at = -1, 0.0
         self._failed = 0
         self._reasons: set[int] = set()  # those shown, by their first design
+        self._own = _OwnDesigns()
 
     def update(self, status: Status) -> None:
         search = status.search
+        for line in self._own.news(search):
+            self._terminal.say(line)
         if search.failed != self._failed and len(self._reasons) < _MOST_REASONS:
             self._failed = search.failed
             for group in failure_groups(search):
                 if group["first"] not in self._reasons:
                     self._reasons.add(group["first"])
                     self._terminal.say(failure_line(group))
-        news = (search.best and search.best.ticket.number, status.stage)
+        best = _leader(search)
+        margins = _margins(search, best) if best else ""
+        objectives = [f"{value:.6g}" for value in best.evaluation.objectives] if best else []
+        news = (margins, objectives, status.stage)
         due = news != self._last or time.monotonic() - self._shown_at > _SECONDS_BETWEEN_LINES
         if not due or len(search.simulated) == self._shown:
             return
         self._last, self._shown, self._shown_at = news, len(search.simulated), time.monotonic()
         parts = [f"{time.strftime('%H:%M:%S')} {_headline(status)}"]
-        if search.best:
-            goals = goal_results(search.problem.goals, search.best.evaluation.values)
-            margins = ", ".join(f"{goal['name']} {_verdict(goal)}" for goal in goals)
+        if best:
             parts += filter(None, [_best(status), margins, _bounds(status)])
         self._terminal.say(" | ".join(parts))
 
@@ -66,16 +89,19 @@ class Display(Observer):
         self._live = live
         self._failed = 0
         self._failures: list[str] = []
+        self._own = _OwnDesigns()
 
     def update(self, status: Status) -> None:
         search = status.search
+        for line in self._own.news(search):
+            self.notice(line)
         parts: list[Text | Table | ProgressBar] = [
-            Text(plain(f"{search.name} with {search.header['searcher']}"), "bold"),
+            Text(plain(f"{search.name}, by '{search.header['searcher']}'"), "bold"),
             ProgressBar(status.budget, len(search.simulated), width=60),
             Text(plain(f"\n{_headline(status)}")),
         ]
-        if search.best:
-            best = search.best.evaluation
+        if leader := _leader(search):
+            best = leader.evaluation
             values = search.problem.space.show(best.design, 5)
             more = " ..." * (len(values) > _MOST_VARIABLES)
             table = Table(box=None, show_header=False, padding=(0, 1))
@@ -121,10 +147,20 @@ def _headline(status: Status) -> str:
         parts.append(f"cost {search.cost:.1f}")
     if failed := search.failed:
         parts.append(f"{failed} failed")
-    parts += [f"{status.in_flight} running", f"stage: {status.stage}"]
+    parts += [f"{status.in_flight} running"] * bool(status.in_flight) + [f"stage: {status.stage}"]
     if status.seconds_left is not None:
         parts.append(f"at most {format_duration(status.seconds_left)} left")
     return ", ".join(parts)
+
+
+def _leader(search: StoredSearch) -> Entry | None:
+    """Among the built copies of ``tolerance``, none is the best."""
+    return None if search.header["searcher"] == TOLERANCE else search.best
+
+
+def _margins(search: StoredSearch, entry: Entry) -> str:
+    goals = goal_results(search.problem.goals, entry.evaluation.values)
+    return ", ".join(f"{goal['name']} {_verdict(goal)}" for goal in goals)
 
 
 def _best(status: Status) -> str:
@@ -137,7 +173,7 @@ def _best(status: Status) -> str:
 
 
 def _bounds(status: Status) -> str:
-    best = status.search.best
+    best = _leader(status.search)
     return bounds_text(bounds_reached(status.search, best.evaluation)) if best else ""
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from antray.cli import views
-from antray.cli.terminal import Terminal
+from antray.cli.terminal import Terminal, short_path
 from antray.store.digits import EXACT
 
 Result = Mapping[str, Any]
@@ -29,11 +29,11 @@ def asked(terminal: Terminal, designs: Sequence[Result], count: int, folder: Pat
         if each["changes"]:
             terminal.say(f"  It differs in: {json.dumps(each['changes'], ensure_ascii=False)}")
         terminal.say(f"  {views.design_text(each['design'], each['units'], EXACT)}")
-        terminal.say(*(f"  {file}" for file in each["files"]))
+        terminal.say(*(f"  {short_path(Path(file))}" for file in each["files"]))
     if len(designs) < count:
         terminal.say("The search has no more designs until it has the results of these.")
     number = designs[0]["number"] if len(designs) == 1 else "NUMBER"
-    terminal.say(f"Then: antray tell {shlex.quote(str(folder))} {number} FILE...")
+    terminal.say(f"Then: antray tell {shlex.quote(str(short_path(folder)))} {number} FILE...")
 
 
 def told(terminal: Terminal, result: Result, folder: Path) -> None:
@@ -52,13 +52,15 @@ def told(terminal: Terminal, result: Result, folder: Path) -> None:
 
 def status(terminal: Terminal, result: Result, folder: Path) -> None:
     """A search as it stands."""
-    state = "is running" if result["running"] else "is not running"
+    state = "running" if result["running"] else "not running"
     if result["by_hand"] and not result["running"]:
-        state = "is run by hand"
-    terminal.say(f"{result['study']} with {result['searcher']} {state}. {_progress(result)}")
+        state = "run by hand"
+    search = f"The search of {result['study']}, by '{result['searcher']}',"
+    terminal.say(f"{search} is {state}. {_progress(result)}")
     for design in result["added"]:
         terminal.say(f"Added, and waiting: {views.design_text(design, result['units'])}")
-    views.search(terminal, result, folder)
+    if result["design"] or result["failed"] or result["stop_reason"] != "unfinished":
+        views.search(terminal, result, folder)
 
 
 def added(terminal: Terminal, result: Result) -> None:

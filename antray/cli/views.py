@@ -21,6 +21,7 @@ from antray.store.reach import reach_sentences
 Result = Mapping[str, Any]
 _MOST_CURVES = 40
 _QUICK_SECONDS = 5.0
+_NEGLIGIBLE = 0.0005  # a share that is shown as 0.0%
 
 
 def search(terminal: Terminal, result: Result, folder: Path) -> None:
@@ -32,7 +33,9 @@ def search(terminal: Terminal, result: Result, folder: Path) -> None:
     if lines := unheld(result):
         terminal.say("", f"{lines[0]}.", *(f"  {line}" for line in lines[1:]))
     only = ", but only on the deck's own segments" * bool(lines)
-    terminal.say("", f"{verdict} after {result['simulations']} simulations{only}; {ending}.")
+    why = "" if result["goals_met"] and result["stop_reason"] == "goals_met" else f"; {ending}"
+    count = f"{result['simulations']} simulation{'s' * (result['simulations'] != 1)}"
+    terminal.say("", f"{verdict} after {count}{only}{why}.")
     place = short_path(folder)
     front(terminal, result, place)
     for line in assurances(result):
@@ -61,7 +64,7 @@ def simulation(terminal: Terminal, result: Result) -> None:
     """One design."""
     frequency = result["frequency_hz"]
     terminal.say(
-        f"Simulated in {result['seconds']:.2g} s at {len(frequency)} frequencies, "
+        f"Simulated in {format_duration(result['seconds'])} at {len(frequency)} frequencies, "
         f"{format_band(frequency[0], frequency[-1])}. "
         f"Goals {'met' if result['goals_met'] else 'not met'}."
     )
@@ -75,6 +78,12 @@ def simulation(terminal: Terminal, result: Result) -> None:
         f"simulations takes {' to '.join(dict.fromkeys(times))}, and the whole budget of "
         f"{cost['budget']} takes {format_duration(cost['budget_seconds'])}."
     )
+    if cost["check_seconds"] is not None:
+        last = cost["finest_seconds"]
+        terminal.say(
+            f"Each check adds about {format_duration(cost['check_seconds'])}"
+            + (f", and the winner's last refinement {format_duration(last)}." if last else ".")
+        )
     if result["seconds"] < _QUICK_SECONDS:
         terminal.say("It may be much less, since this one simulation also started the solver.")
 
@@ -173,7 +182,7 @@ def fabrication(terminal: Terminal, result: Result) -> None:
             f"A small move may raise the yield to about {offer['predicted_yield']:.0%}. "
             "Add --centre to make it and to measure there."
         )
-    else:
+    elif result["yield"] < 1 - _NEGLIGIBLE:
         terminal.say("No nearby design promises a clearly better yield.")
 
 
@@ -204,10 +213,13 @@ def _yield(terminal: Terminal, result: Result, title: str) -> None:
             f"{result['breaking_rules']:.0%} of designs that break a rule."
         )
     if goal := result["first_to_fail"]:
-        terminal.say(f"First to fail: {goal}, in {result['goal_failures'][goal]:.1%} of designs.")
+        share = result["goal_failures"][goal]
+        when = f"in {share:.1%} of designs" if share >= _NEGLIGIBLE else "were the errors larger"
+        terminal.say(f"First to fail: {goal}, {when}.")
     if name := result["hold_tightest"]:
         exact = result["yield_if_exact"][name]
-        terminal.say(f"Hold tightest: {name}. Were it exact, the yield would be about {exact:.0%}.")
+        gain = f" Were it exact, the yield would be about {exact:.0%}."
+        terminal.say(f"Hold tightest: {name}." + gain * (result["yield"] < 1 - _NEGLIGIBLE))
 
 
 def goal_table(terminal: Terminal, goals: Sequence[Result]) -> None:

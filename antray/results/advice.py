@@ -31,6 +31,8 @@ def failure_lines(groups: Sequence[Result], failed: int) -> list[str]:
 def failure_line(group: Result) -> str:
     """One of result.json's ``failures``."""
     first, reason = group["first"], " ".join(group["reason"].split())[:200]
+    if printed := group.get("printed"):
+        reason = f"{reason.rstrip('.')}. It last printed: {printed}"
     if group["count"] == 1:
         return f"Design {first} failed: {reason}"
     return f"{group['count']} designs failed like design {first}: {reason}"

@@ -14,6 +14,7 @@ from antray.store.stored import Entry, StoredSearch
 _AT_BOUND = 0.005  # of the range
 _NUMBER = re.compile(r"(?<![A-Za-z_\d])[-+]?\d[\d.]*(e[-+]?\d+)?")
 _MOST_REASONS = 20
+_LONGEST_LINE = 200
 
 
 def obstacles(search: StoredSearch) -> dict[str, Any]:
@@ -28,8 +29,15 @@ def failure_groups(search: StoredSearch) -> list[dict[str, Any]]:
     """The commonest ``failures``, as plain data."""
     return [
         {"reason": entry.evaluation.error, "count": count, "first": entry.ticket.number}
+        | _last_words(search, entry)
         for count, entry in failures(search)[:_MOST_REASONS]
     ]
+
+
+def _last_words(search: StoredSearch, entry: Entry) -> dict[str, str]:
+    """An exit status or a timeout says little without the solver's last line."""
+    line = search.outcome(entry).log.strip().rpartition("\n")[2].strip()[:_LONGEST_LINE]
+    return {} if line in (entry.evaluation.error or "") else {"printed": line}
 
 
 def bounds_reached(search: StoredSearch, best: Evaluation) -> dict[str, str]:

@@ -145,10 +145,17 @@ def build_targets(
 
 def _find(path: Path) -> Path:
     if path.is_file():
+        if path.suffix.lower() in (".nec", ".py"):
+            study = path.with_suffix(".yaml")
+            fix = f"Give {study}." if study.is_file() else f"Write one with `antray new {path}`."
+            raise InputError(f"this is a model, and not a study. {fix}", path)
         return path
     bundled = plugins.bundled_studies()
     if str(path).lower() in bundled:
         return bundled[str(path).lower()]
+    for study in (Path(f"{path}.yaml"), Path(f"{path}.yml"), path / "study.yaml"):
+        if os.path.isfile(study):  # noqa: PTH113 (Path's own raises for a name that is too long)
+            raise InputError(f"there is no such study file. Did you mean {study}?", path)
     if path.suffix or len(path.parts) > 1:
         return path
     fix = suggest(str(path), bundled)

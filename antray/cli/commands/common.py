@@ -1,6 +1,8 @@
 """The options that several commands share, how they are read, and how a result is shown."""
 
 import json
+import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,8 +12,33 @@ from typer import Argument, Option
 from antray.cli.terminal import quiet
 from antray.errors import InputError
 
-StudyName = Annotated[str, Argument(help="A study file, or a bundled antenna such as yagi6.")]
-Folder = Annotated[Path, Argument(metavar="DIR", help="The folder of a search.")]
+
+def _no_study_file(folder: Path) -> Path:
+    if folder.is_file() and folder.suffix.lower() in (".yaml", ".yml"):
+        usual = f", here `{folder.stem}`" * Path(folder.stem).is_dir()
+        raise InputError(f"this is a study. Give the folder of its search{usual}.", folder)
+    return folder
+
+
+def _warn_of_namesake(study: str) -> str:
+    if not os.path.isfile(study) and os.path.isfile(own := f"{study}.yaml"):  # noqa: PTH113
+        from antray import plugins
+
+        if study.lower() in plugins.bundled_studies():
+            print(
+                f"Warning: '{study}' is the bundled antenna. For yours, write {own}.",
+                file=sys.stderr,
+            )
+    return study
+
+
+StudyName = Annotated[
+    str,
+    Argument(help="A study file, or a bundled antenna such as yagi6.", callback=_warn_of_namesake),
+]
+Folder = Annotated[
+    Path, Argument(metavar="DIR", help="The folder of a search.", callback=_no_study_file)
+]
 Json = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
 Budget = Annotated[int | None, Option(help="The most simulations, across resumes.")]
 Workers = Annotated[

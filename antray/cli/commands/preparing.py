@@ -1,6 +1,7 @@
 """The commands for before a search."""
 
 import json
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from antray.cli.commands.common import (
     show,
 )
 from antray.cli.terminal import quiet
+from antray.errors import InputError
 
 
 def simulate(
@@ -28,6 +30,8 @@ def simulate(
     """Simulate one design: the check before a long run."""
     from antray.cli import views
 
+    if check and low_fidelity:
+        raise InputError("--check and --low-fidelity name two models. Give one of them.")
     given = pairs("--set", values)
     result = antray.simulate(
         study, given, fidelity="check" if check else "low" if low_fidelity else "high", work=work
@@ -54,9 +58,19 @@ def new(
     as_json: Json = False,
 ) -> None:
     """Write a study to start from."""
-    files = [str(file) for file in antray.new(source, out)]
-    advice = f"Edit {files[0]}, then check one design: antray simulate {files[0]}"
-    print(json.dumps({"files": files}) if as_json else f"Wrote {', '.join(files)}.\n{advice}")
+    with quiet(as_json) as terminal:
+        if terminal.screen and source.lower().endswith(".nec") and Path(source).is_file():
+            terminal.say("Solving the deck, to find its bands and what it can reach...")
+        files = [str(file) for file in antray.new(source, out)]
+        if as_json:
+            terminal.data({"files": files})
+            return
+        lines = Path(files[0]).read_text(encoding="utf-8").splitlines()
+        terminal.say(
+            f"Wrote {', '.join(files)}.",
+            *(line.removeprefix("# ") for line in lines if line.startswith("# TO DO")),
+            f"Edit {files[0]}, then check one design: antray simulate {shlex.quote(files[0])}",
+        )
 
 
 def licences(

@@ -60,7 +60,7 @@ def compare(
     plot: Annotated[Path, Option(help="The plot: .png, .svg or .pdf.")] = Path("compare.png"),
     as_json: Json = False,
 ) -> None:
-    """Put searches side by side: their costs, and their best designs' curves and dimensions."""
+    """Put searches and their best designs side by side."""
     from antray.cli import views
 
     show(views.comparison, antray.compare(folders, plot=plot), as_json)

@@ -10,6 +10,7 @@ from antray.backends.inline import run_inline
 from antray.cli import progress, steer_view
 from antray.cli.terminal import Terminal
 from antray.engine.dispatch import Dispatcher
+from antray.results.advice import failure_line
 from antray.results.report import live
 
 pytestmark = pytest.mark.slow
@@ -88,11 +89,20 @@ def test_failures_and_bounds_are_shown_live_and_at_the_end(project):
     stream = io.StringIO()
     terminal = Terminal(stream, stream)
     project.search(budget=3, observer=progress.Lines(terminal))
-    assert stream.getvalue().count("mesh") == 1
+    assert stream.getvalue().count("failed: AssertionError: mesh") == 1
+    assert "Your own design is number 3: AssertionError: mesh 1.26" in stream.getvalue()
     assert "b at its lower bound" in stream.getvalue()
     steer_view.status(terminal, antray.status(project.out), project.out)
     assert "2 designs failed like design 2: AssertionError: mesh 1.25" in stream.getvalue()
     assert "The best design has b at its lower bound." in stream.getvalue()
+
+
+def test_a_failure_comes_with_the_solvers_last_line(project):
+    project.write("print('no mesh at the feed', flush=True); import os; os._exit(3)").search(
+        budget=1
+    )
+    (group,) = antray.status(project.out)["failures"]
+    assert failure_line(group).endswith("It last printed: no mesh at the feed")
 
 
 def test_a_quick_search_starts_no_report_writer(project, monkeypatch):
