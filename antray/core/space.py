@@ -19,6 +19,7 @@ from antray.errors import InputError, suggest
 
 DesignKey = tuple[float, ...]
 _EVOLUTION_ROUNDS = 300
+_HAIR = 1e-12  # of a range
 
 
 def rounded(design: Design, steps: Mapping[str, float]) -> Design:
@@ -310,7 +311,9 @@ class Space:
         return np.asarray((self._warp(values) - self._origin) / self._span)
 
     def _snapped_values(self, points: Array) -> Array:
-        values = self.values(points)
+        values, own = self.values(points), np.asarray(points)[..., : len(self.ordered)]
+        # An optimiser ends a hair inside a bound, and a solver should get 0 and not 1e-15.
+        values = np.where(own < _HAIR, self._low, np.where(own > 1 - _HAIR, self._high, values))
         for index, variable in self._stepped:
             values[..., index] = variable.snap(values[..., index])
         return values

@@ -9,12 +9,14 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from antray.core import InputError
 from antray.core.statistics import quantile
 from antray.engine.plan import PathLike, one_or_many
-from antray.results.contest import Rival, Winner, lineups
+from antray.results.contest import Rival, Winner, lineups, same_aims
 from antray.results.findings import best_so_far, method_label
-from antray.results.hypervolume import hypervolume
+from antray.results.hypervolume import volume
 from antray.store.changes import problem_changes
 from antray.store.edits import model_edits
 from antray.store.journal import JOURNAL
@@ -38,26 +40,24 @@ def compare(
         raise InputError(f"give the plot one of the endings {', '.join(_FORMATS)}.", plot)
     studies: dict[str, StoredSearch] = {}
     groups: dict[str, dict[str, list[Rival]]] = {}
-    references: dict[str, list[float] | None] = {}
     found = _search_folders(one_or_many(folders))
     for folder, name in zip(found, _names(found), strict=True):
         search = open_search(folder)
-        methods = groups.setdefault(label := _study_label(search, studies), {})
+        methods = groups.setdefault(_study_label(search, studies), {})
         steps = [(cost, e.violation, e.objective) for _, cost, e in best_so_far(search)]
         thinking = sum(entry.ticket.think_seconds for entry in search.simulated)
-        volume = None
-        if search.problem.seeks_front:  # all of a study's searches count from the same corner
-            growth = hypervolume(search, references.get(label))
-            references[label], volume = growth["reference"], [0.0, *growth["hypervolume"]][-1]
-        rival = Rival(search.cost, thinking, steps, volume, Winner.of(search, name))
+        rival = Rival(search.cost, thinking, steps, Winner.of(search, name))
         methods.setdefault(method_label(search), []).append(rival)
     objectives = {name: search.problem.objective for name, search in studies.items()}
     signs = {name: aim.sign if aim else None for name, aim in objectives.items()}
+    everyone = [rival for methods in groups.values() for row in methods.values() for rival in row]
+    volumes = _hypervolumes(_winners(everyone))
     rows = [
         {
             "study": study,
             "searcher": method,
             **_statistics(rivals, signs[study]),
+            **(_front_statistics(rivals, volumes) if studies[study].problem.seeks_front else {}),
             "winners": [winner.facts for winner in _winners(rivals)],
         }
         for study, methods in groups.items()
@@ -73,6 +73,27 @@ def compare(
 
 def _winners(rivals: list[Rival]) -> list[Winner]:
     return sorted(filter(None, (c.winner for c in rivals)), key=lambda winner: winner.rank)
+
+
+def _hypervolumes(winners: list[Winner]) -> dict[str, tuple[float, list[float]]]:
+    """By its search, each front's volume and corner: the farthest of all with these objectives."""
+    found = {}
+    for group in same_aims(winners):
+        signed = group[0].problem.signed
+        corner = np.max([signed(winner.corner or ()) for winner in group], axis=0)
+        for winner in group:
+            values = np.array([signed(result.objectives) for result in winner.front])
+            found[winner.facts["search"]] = volume(values, corner), list(signed(corner.tolist()))
+    return found
+
+
+def _front_statistics(
+    rivals: list[Rival], volumes: dict[str, tuple[float, list[float]]]
+) -> dict[str, Any]:
+    """A search without a front has no volume."""
+    found = [volumes[w.facts["search"]] for w in _winners(rivals) if w.front]
+    sizes = [size for size, _ in found] + [0.0] * (len(rivals) - len(found))
+    return {"hypervolume": quantile(sizes, 0.5), "reference": found[0][1] if found else None}
 
 
 def _names(folders: list[Path]) -> list[str]:
@@ -118,8 +139,6 @@ def _statistics(rivals: list[Rival], sign: int | None) -> dict[str, Any]:
         "objective": sign and sign * quantile([rival.at(math.inf, sign) for rival in rivals], 0.5),
         "think_seconds": quantile([rival.think_seconds for rival in rivals], 0.5),
     }
-    if volumes := [rival.volume for rival in rivals if rival.volume is not None]:
-        figures["hypervolume"] = quantile(volumes, 0.5)
     counts = Counter(map(math.isfinite, costs))
     finite = {k: v if v is not None and math.isfinite(v) else None for k, v in figures.items()}
     return {"searches": len(rivals), "goals_met": counts[True], **finite}

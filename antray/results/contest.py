@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from antray.core import Goal, Problem, Response
+from antray.core import Evaluation, Problem, Response
 from antray.core.ports import format_reference
 from antray.core.units import format_value
 from antray.core.variable import shown
+from antray.results.columns import goal_subject, objective_unit
 from antray.results.findings import curves_of, survey_of
+from antray.results.hypervolume import hypervolume
 from antray.store.export import summary
 from antray.store.stored import StoredSearch
 
@@ -31,6 +33,8 @@ class Winner:
     problem: Problem
     response: Response
     survey: Response | None
+    front: list[Evaluation]  #: without their curves
+    corner: list[float] | None  #: from which its front's own hypervolume counts
 
     @classmethod
     def of(cls, search: StoredSearch, name: str) -> Winner | None:
@@ -44,17 +48,21 @@ class Winner:
             "number": best.ticket.number,
             **{key: result[key] for key in keys},
             "goals": [
-                row | {"measure": _measure_title(goal)}
+                row | {"measure": goal.label if goal.mask else goal_subject(goal)}
                 for row, goal in zip(result["goals"], problem.goals, strict=True)
             ],
             "objective_labels": [objective.label for objective in problem.objectives],
+            "objective_units": [objective_unit(o, problem.space) for o in problem.objectives],
             "objectives": list(best.evaluation.objectives),
             "impedance": format_reference(search.impedance),
             "frequency_hz": response.frequency_hz[[0, -1]].tolist(),
         }
         read = problem.curves_read(response.curves)
         kept = Response(response.frequency_hz, {k: response.curves[k] for k in read})
-        return cls(facts, search.standing.rank(best), problem, kept, survey_of(search, best))
+        front = [replace(entry.evaluation, response=None) for entry in search.front]
+        corner = hypervolume(search)["reference"] if front else None
+        rank, survey = search.standing.rank(best), survey_of(search, best)
+        return cls(facts, rank, problem, kept, survey, front, corner)
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,6 @@ class Rival:
     cost: float
     think_seconds: float
     steps: list[tuple[float, float, float | None]]  #: cost, violation, objective of each new best
-    volume: float | None  #: of its front, if it sought one
     winner: Winner | None
 
     @property
@@ -78,6 +85,15 @@ class Rival:
         if not reached or (sign and reached[-1][1] > 0):
             return math.inf
         return sign * (reached[-1][2] or 0.0) if sign else reached[-1][1]
+
+
+def same_aims(winners: Sequence[Winner]) -> list[list[Winner]]:
+    """Those with a front, grouped by their objectives."""
+    groups: dict[tuple[str, ...], list[Winner]] = {}
+    for winner in (winner for winner in winners if winner.front):
+        aims = (*winner.facts["objective_labels"], *winner.facts["objective_units"])
+        groups.setdefault(aims, []).append(winner)
+    return list(groups.values())
 
 
 def lineups(rows: Sequence[Facts]) -> list[list[Facts]]:
@@ -107,14 +123,6 @@ def table(lineup: Sequence[Facts]) -> tuple[list[str], list[list[str]]]:
     return ["best design of", *(winner["search"] for winner in lineup)], rows
 
 
-def _measure_title(goal: Goal) -> str:
-    """What a goal's value is, whatever its limit, so that the same values share a row."""
-    if goal.mask:
-        return goal.label
-    extreme = "" if goal.measure.summary else "highest " if goal.sign > 0 else "lowest "
-    return extreme + goal.measure.label
-
-
 def _go_together(first: Facts, other: Facts, strictly: bool) -> bool:
     lows, highs = np.transpose([first["frequency_hz"], other["frequency_hz"]])
     alike = first["design"].keys() == other["design"].keys()
@@ -127,8 +135,9 @@ def _cells(winner: Facts) -> dict[tuple[int, str], str]:
     cells = {(0, "goals"): verdict if winner["goals_met"] else "missed"}
     if winner["yield"]:
         cells[1, "yield"] = f"{winner['yield']['estimate']:.0%}"
-    for label, value in zip(winner["objective_labels"], winner["objectives"], strict=True):
-        cells[2, label] = f"{value:.5g}"
+    aims = (winner[key] for key in ("objective_labels", "objectives", "objective_units"))
+    for label, value, unit in zip(*aims, strict=True):
+        cells[2, label] = format_value(value, unit, ".5g")
     for goal in winner["goals"]:
         cells[3, goal["measure"]] = format_value(goal["value"], goal["unit"], ".4g")
     for name, value in winner["design"].items():

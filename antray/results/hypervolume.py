@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from antray.core import Array, InputError
-from antray.core.front import joined, knee
+from antray.core.front import joined, knee, references
 from antray.places import existing
 from antray.store.stored import Entry, StoredSearch, open_search
 
@@ -33,6 +33,8 @@ def hypervolume(
         raise InputError(f"the reference needs {count} numbers, one for each objective.")
     growth = Growth(search, None if reference is None else np.array(problem.signed(reference)))
     volumes = [growth.advance(entry) for entry in search.simulated]
+    if search.reused and not search.simulated:
+        growth.advance(search.reused[-1])  # for the corner
     if growth.has_moved:
         growth = Growth(search, growth.corner)
         volumes = [growth.advance(entry) for entry in search.simulated]
@@ -49,8 +51,7 @@ class Growth:
 
     def __init__(self, search: StoredSearch, corner: Array | None = None) -> None:
         self._search, self.corner = search, corner
-        given = [np.nan if o.reference is None else o.reference for o in search.problem.objectives]
-        self._given = np.array(search.problem.signed(given)) if corner is None else corner
+        self._given = references(search.problem.objectives) if corner is None else corner
         self.front: list[Entry] = []
         self.has_moved = False
         self._volume, self._seen = 0.0, 0
@@ -59,7 +60,8 @@ class Growth:
     @property
     def knee(self) -> Entry | None:
         """The design that would have been the answer."""
-        return self.front[knee(self._values())] if self.front else None
+        objectives = self._search.problem.objectives
+        return self.front[knee(self._values(), objectives)] if self.front else None
 
     def advance(self, latest: Entry) -> float:
         """The hypervolume of the results up to this one, which is later than the last."""

@@ -53,6 +53,8 @@ def plan_sweep(
         variable = space.variable(word)
         if variable.name in axes or variable.name in given:
             raise InputError(f"'{variable.name}' is given twice. Keep one.")
+        if variable.name in space.fixed:
+            raise InputError(f"--vary {variable.name}: it is fixed. Give it a range in the study.")
         try:
             axes[variable.name] = _axis(variable, text)
         except ValueError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,15 +12,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from antray.core import Measure
+from antray.core import Array, Measure
 from antray.core.goals import Span
 from antray.core.statistics import quantile
-from antray.results.contest import Facts, Rival, Winner, table
+from antray.results.columns import objective_columns
+from antray.results.contest import Facts, Rival, Winner, same_aims, table
 from antray.results.report.drawing import INK, SERIES, fit_violations, shortened, style
 from antray.results.report.panel import Panel, Trace, overlaps, stretches
 
 _WIDTH, _PANEL_HEIGHT, _LINE_HEIGHT = 11.0, 3.0, 0.19  # inches
 _MOST_PANELS, _PANELS_ABREAST = 9, 3
+_COST = "cost, in simulations"
 Methods = Mapping[str, Sequence[Rival]]
 
 
@@ -38,10 +41,15 @@ def draw(
         if panels := _panels(shown):
             height = _PANEL_HEIGHT * math.ceil(len(panels) / _PANELS_ABREAST) + 0.4
             parts.append((height, _overlays, (shown, panels)))
+        parts += [(_PANEL_HEIGHT + 0.6, _fronts, (shown, group)) for group in same_aims(shown)]
         header, rows = table(lineup)
         parts.append((_LINE_HEIGHT * (len(rows) + 3), _dimensions, (header, rows)))
+    lone = [(s, m, signs[s]) for s, m in studies.items() if sum(map(len, m.values())) == 1]
+    for first in range(0, len(lone), _PANELS_ABREAST):
+        parts.append((_PANEL_HEIGHT - 0.5, _lone_searches, lone[first : first + _PANELS_ABREAST]))
     for study, methods in studies.items():
-        parts.append((_PANEL_HEIGHT + 0.4, _convergence, (study, methods, signs[study])))
+        if sum(map(len, methods.values())) > 1:
+            parts.append((_PANEL_HEIGHT + 0.4, _rivals, (study, methods, signs[study])))
     with style():
         heights = [height for height, *_ in parts]
         figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
@@ -85,12 +93,29 @@ def _overlays(place: Any, winners: Sequence[Winner], panels: list[tuple[Measure,
             survey = Trace.of(whole, winner.survey).within(reach) if winner.survey else None
             panel.draw(trace, colour, survey, linewidth=1.3)
         goals = {g.label: (g, trace) for winner, _, trace in drawn for g in winner.problem.goals}
-        for goal, trace in goals.values():
-            panel.draw_limits([(goal, INK)], trace)
+        for label, (goal, trace) in goals.items():
+            owners = [c for w, c, _ in drawn if any(g.label == label for g in w.problem.goals)]
+            panel.draw_limits([(goal, owners[0] if len(owners) == 1 < len(drawn) else INK)], trace)
         panel.frame(traces)
     keys = [Line2D([], [], color=colour) for colour in SERIES[: len(winners)]]
     names = [shortened(winner.facts["search"], 36) for winner in winners]
     place.legend(keys, names, loc="outside lower center", ncols=4)
+
+
+def _fronts(place: Any, lineup: Sequence[Winner], group: Sequence[Winner]) -> None:
+    """The fronts of one set of objectives, in their searches' colours, with a ring at each knee."""
+    results = [result for winner in group for result in winner.front]
+    columns = objective_columns(group[0].problem, results)
+    colours = {w.facts["search"]: colour for w, colour in zip(lineup, SERIES, strict=False)}
+    pairs, sizes = list(itertools.combinations(range(len(columns)), 2)), [c.size for c in columns]
+    for index, (x, y) in enumerate(pairs, 1):
+        axes = place.add_subplot(1, len(pairs), index, title="fronts, with their knees")
+        for winner in group:
+            colour, knee = colours[winner.facts["search"]], winner.facts["objectives"]
+            values = np.divide([result.objectives for result in winner.front], sizes).T
+            axes.plot(*values[[x, y]], ".-" if len(pairs) == 1 else ".", color=colour, linewidth=1)
+            axes.plot(*np.divide(knee, sizes)[[x, y]], "o", mfc="none", mec=colour, markersize=10)
+        axes.set(xlabel=shortened(columns[x].title, 40), ylabel=shortened(columns[y].title, 40))
 
 
 def _dimensions(place: Any, header: list[str], rows: list[list[str]]) -> None:
@@ -112,8 +137,24 @@ def _dimensions(place: Any, header: list[str], rows: list[list[str]]) -> None:
     axes.set(xlim=(0, 1), ylim=(0, 1))
 
 
-def _convergence(place: Any, study: str, methods: Methods, sign: int | None) -> None:
+def _lone_searches(place: Any, *studies: tuple[str, Methods, int | None]) -> None:
+    for index, (study, methods, sign) in enumerate(studies, 1):
+        axes = place.add_subplot(1, _PANELS_ABREAST, index)
+        _convergence(axes, f"{study}, by {next(iter(methods))}", methods, sign)
+
+
+def _rivals(place: Any, study: str, methods: Methods, sign: int | None) -> None:
     left, right = place.subplots(1, 2)
+    axis = _convergence(left, study, methods, sign)
+    left.set_ylabel(f"{left.get_ylabel()}\n(median and quartiles)")
+    for rivals in methods.values():
+        right.plot(axis, [np.mean([c.cost_to_goals <= cost for c in rivals]) for cost in axis])
+    right.set(xlabel=_COST, ylabel="share that met the goals", ylim=(-0.03, 1.03))
+    place.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+
+
+def _convergence(axes: Any, title: str, methods: Methods, sign: int | None) -> Array:
+    """Each method's best so far; returns the costs at which it is drawn."""
     end = max(rival.cost for rivals in methods.values() for rival in rivals)
     axis, seen = np.linspace(0, max(end, 1), 400), []
     for method, rivals in methods.items():
@@ -122,16 +163,12 @@ def _convergence(place: Any, study: str, methods: Methods, sign: int | None) -> 
             (sign or 1) * np.array([quantile(row, share) for row in values])
             for share in (0.25, 0.5, 0.75)
         )
-        left.plot(axis, middle, label=f" {shortened(method, 40)} ({len(rivals)})")
-        left.fill_between(axis, low, high, alpha=0.15)
-        right.plot(axis, [np.mean([c.cost_to_goals <= cost for c in rivals]) for cost in axis])
+        axes.plot(axis, middle, label=f" {shortened(method, 40)} ({len(rivals)})")
+        axes.fill_between(axis, low, high, alpha=0.15)
         seen += [*low, *high]
     if not sign:
-        fit_violations(left, [value for value in seen if math.isfinite(value)])
-    title = shortened(study, 40) + ": no valid design" * (not np.isfinite(seen).any() and not sign)
-    left.set(title=title, xlabel="simulations")
-    left.set_ylabel(
-        f"best {'objective, goals met' if sign else 'violation'}\n(median and quartiles)"
-    )
-    right.set(xlabel="simulations", ylabel="share that met the goals", ylim=(-0.03, 1.03))
-    place.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        fit_violations(axes, [value for value in seen if math.isfinite(value)])
+    title = shortened(title, 40) + ": no valid design" * (not np.isfinite(seen).any() and not sign)
+    axes.set(title=title, xlabel=_COST)
+    axes.set_ylabel(f"best {'objective, goals met' if sign else 'violation'}")
+    return axis

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 BLUE, GREEN, RED, GREY, INK = "#1f5fa8", "#1a7f4b", "#c0392b", "#9aa5b1", "#1d2733"
 #: For curves that stand side by side. Red and green are kept for missed and met.
-SERIES = (BLUE, "#e08a00", "#7b4fb0", "#17a2b8", "#8c564b", "#d6569f", "#8a9a1b", INK)
+SERIES = (BLUE, "#e08a00", "#7b4fb0", "#17a2b8", "#8c564b", "#d6569f", "#8a9a1b", "#55606e")
 VECTOR_DOTS = 400  #: more dots than this are drawn as a bitmap, to keep the page small
 _KEY_ROW = 0.19  # inches
 _STYLE: dict[Any, Any] = {

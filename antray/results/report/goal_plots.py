@@ -23,6 +23,7 @@ def curves(
     scores: Sequence[float],
     survey: Response | None = None,
     start: Response | None = None,
+    name: str = "best design",
 ) -> Iterator[Any]:
     """A panel for each curve that the study reads, and for each stretch of a split sweep.
 
@@ -45,7 +46,7 @@ def curves(
         if not best or not len(best.hertz):
             continue
         panel = Panel(axes := new_axes(whole.label), whole, [best])
-        panel.draw(best, BLUE, wide, label="best design" if first else None, zorder=2.5)
+        panel.draw(best, BLUE, wide, label=name if first else None, zorder=2.5)
         if first:
             panel.draw(first, GREY, label="start")
         panel.draw_limits([(goal, colour) for goal, _, colour in judged], best)

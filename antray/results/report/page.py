@@ -15,7 +15,9 @@ from antray.core.units import format_duration, format_value
 from antray.places import existing
 from antray.results import findings, holding
 from antray.results.advice import STOP_REASONS, stall_advice
+from antray.results.columns import objective_unit
 from antray.results.report import provenance
+from antray.results.report.design_rows import design_rows
 from antray.results.sensitivity import sensitivity
 from antray.store.assurance import finer_values
 from antray.store.centred import stored_tolerance
@@ -27,7 +29,7 @@ from antray.store.reach import reach_sentences
 from antray.store.stored import Entry, StoredSearch, open_search
 
 _MOST_FAILURES = 20
-_MOST_FRONT = 15
+_MOST_FRONT, _MOST_SWEPT = 15, 30  # rows
 
 
 def report(folder: str | os.PathLike[str]) -> Path:
@@ -66,11 +68,12 @@ def _verdict(search: StoredSearch, result: dict[str, Any]) -> dict[str, Any]:
     return {
         "result": result,
         "problem": search.problem,
+        "aims": [(o, objective_unit(o, search.problem.space)) for o in search.problem.objectives],
         "period": provenance.period(search),
         "version": search.header["antray"],
         "is_sweep": search.is_sweep,
         "has_check": search.standing.deciding == "check",
-        "passed": sum(entry.evaluation.goals_met for entry in findings.candidates(search)),
+        "passes": [entry.evaluation.goals_met for entry in findings.candidates(search)],
         "method": findings.method_label(search).removesuffix(" + reuse"),
         "ending": STOP_REASONS.get(reason, f"it stopped: {reason}"),
         "shortcoming": holding.shortcoming(result),
@@ -94,7 +97,8 @@ def _design(search: StoredSearch, best: Entry) -> dict[str, Any]:
     finer, asked = finer_values(search), search.standing.tolerance
     scatter = asked.around(found.design, problem.space) if asked else None
     own = [entry.evaluation for entry in findings.candidates(search)]
-    curves = _images(goal_plots.curves(problem, response, found.values, survey, first))
+    name = "knee" if search.front else "best design"
+    curves = _images(goal_plots.curves(problem, response, found.values, survey, first, name))
     smith = _images(antenna_plots.smith_chart(problem, response, survey, search.impedance))
     pictures = _images(
         [*antenna_plots.pattern_cuts(response), *antenna_plots.picture(review.get("picture"))]
@@ -127,13 +131,22 @@ def _alternatives(search: StoredSearch, result: dict[str, Any]) -> dict[str, Any
     context: dict[str, Any] = {"reach": reach_sentences(result["reach"])}
     if search.front:
         facts, figures = front_plots.section(search)
-        shown = excerpt(result, _MOST_FRONT)
-        context["front"] = facts | {"images": _images(figures), "shown": shown}
-    if search.is_sweep:
-        context["sweep"] = [
-            (title, note, _images(curves), _images(goals))
-            for title, note, curves, goals in sweep_plots.sections(search)
-        ]
+        numbers = {member["number"] for member in excerpt(result, _MOST_FRONT)}
+        shown = [entry for entry in search.front if entry.ticket.number in numbers]
+        table = design_rows(search, shown, search.problem.space.variables)
+        context["front"] = facts | {"images": _images(figures), "table": table}
+    if search.is_sweep and (entries := findings.candidates(search)):
+        swept = sweep_plots.series(search)
+        shown = sorted(entries, key=lambda e: (e is not search.best, e.evaluation.rank))
+        shown = sorted(shown[:_MOST_SWEPT], key=lambda entry: entry.ticket.number)
+        context["sweep"] = {
+            "count": len(entries),
+            "table": design_rows(search, shown, [one.variable for one in swept]),
+            "sections": [
+                (title, note, _images(figures))
+                for title, note, figures in sweep_plots.sections(search, swept)
+            ],
+        }
     if result["reach"] and (offs := findings.trade_offs(search)):
         context["trade_offs"] = offs
         context["conflicts"] = _images(search_plots.conflicts(search, offs.conflicts))
@@ -148,7 +161,7 @@ def _history(search: StoredSearch) -> dict[str, Any]:
     """How the search went, and on what."""
     from antray.results.report import search_plots
 
-    groups, steered = failures(search), not search.is_sweep
+    groups, steered = failures(search), not (search.is_sweep or search.front)
     return {
         "models": provenance.models(search),
         "convergence": _images(search_plots.convergence(search) if steered else ()),

@@ -12,7 +12,7 @@ from antray.core import Array, Goal, Measure, Response, bands, is_s_parameter
 from antray.core.goals import Span
 from antray.core.response import gaps
 from antray.core.units import format_value, frequency_unit, shown_unit
-from antray.results.report.drawing import INK, RED, printable
+from antray.results.report.drawing import GREEN, INK, RED, printable
 
 _MOST_POINTS = 500
 _MOST_MARKERS = 40
@@ -147,7 +147,9 @@ class Panel:
             low = min(low, y.min() - 0.13 * height) if sign < 0 else low
         for x, y, sign, colour, words in self._limits:
             edge = high if sign > 0 else low
-            axes.fill_between(x, y, edge, color=RED if colour == RED else INK, alpha=0.07, lw=0)
+            if colour in (RED, GREEN, INK):  # any other is the limit of one design among several
+                tint = RED if colour == RED else INK
+                axes.fill_between(x, y, edge, color=tint, alpha=0.07, linewidth=0)
             self._write(words, x, y.max() if sign > 0 else y.min(), sign, colour)
         axes.set_ylim(low, high)
 
@@ -165,5 +167,6 @@ class Panel:
             va="bottom" if sign > 0 else "top",
             color=colour,
             size=8,
+            zorder=1.8,  # it hides the grid, but no curve
             bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
         )

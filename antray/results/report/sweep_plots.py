@@ -11,9 +11,10 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 
-from antray.core import Measure, Problem, Response, Variable
+from antray.core import Expression, Goal, Measure, Problem, Response, Variable
+from antray.results.columns import Column, goal_columns, objective_columns
 from antray.results.findings import candidates, curves_of
-from antray.results.report.drawing import BLUE, INK, SERIES, new_axes, printable
+from antray.results.report.drawing import BLUE, INK, SERIES, add_key, new_axes, printable
 from antray.results.report.panel import Panel, Trace
 from antray.store.stored import Entry, StoredSearch
 
@@ -61,9 +62,9 @@ def series(search: StoredSearch) -> list[Series]:
     return found
 
 
-def sections(search: StoredSearch) -> Iterator[tuple[str, str, list[Any], list[Any]]]:
-    """A title, a note, the curves and the goals for each of the first swept variables."""
-    problem, swept = search.problem, series(search)
+def sections(search: StoredSearch, swept: Sequence[Series]) -> Iterator[tuple[str, str, list[Any]]]:
+    """A title, a note, and figures of the curves and goals, for each of the first variables."""
+    problem = search.problem
     for one in swept[:_MOST_VARIABLES]:
         spread = np.unique(np.linspace(0, len(one.entries) - 1, _MOST_CURVES).round().astype(int))
         drawn = replace(one, entries=[one.entries[index] for index in spread])
@@ -79,7 +80,7 @@ def sections(search: StoredSearch) -> Iterator[tuple[str, str, list[Any], list[A
             note += f", at {', '.join(problem.space.show(rest))}"
         if len(drawn.entries) < len(one.entries):
             note += f". The curves are those of {len(drawn.entries)} of them"
-        yield one.variable.label, f"{note}.", figures, list(_trends(problem, one))
+        yield one.variable.label, f"{note}.", [*figures, *_trends(problem, one)]
 
 
 def _place(variable: Variable, entry: Entry) -> Any:
@@ -93,8 +94,7 @@ def _others(entry: Entry, variable: Variable) -> tuple[Any, ...]:
 
 def _overlay(problem: Problem, measure: Measure, one: Series, responses: Sequence[Response]) -> Any:
     variable, values = one.variable, one.values
-    axes = new_axes(f"{measure.name} by {variable.name}", (6.0, 3.2))
-    axes.set_position((0.13, 0.16, 0.62, 0.73))
+    axes = new_axes(f"{measure.name} by {variable.name}")
     traces = [Trace.of(measure, response) for response in responses]
     panel = Panel(axes, measure, traces)
     distinct = list(dict.fromkeys(values))
@@ -108,7 +108,8 @@ def _overlay(problem: Problem, measure: Measure, one: Series, responses: Sequenc
         norm = (mpl.colors.LogNorm if variable.log else mpl.colors.Normalize)(values[0], values[-1])
         scale = mpl.cm.ScalarMappable(norm, "viridis")
         colours = [scale.to_rgba(value) for value in values]
-        bar = axes.figure.add_axes((0.78, 0.16, 0.03, 0.73))
+        axes.set_position((0.17, 0.16, 0.62, 0.73))
+        bar = axes.figure.add_axes((0.81, 0.16, 0.025, 0.73))
         axes.figure.colorbar(scale, cax=bar, label=printable(variable.label))
     keys = {}
     for value, colour, trace in zip(values, colours, traces, strict=True):
@@ -116,30 +117,33 @@ def _overlay(problem: Problem, measure: Measure, one: Series, responses: Sequenc
     panel.draw_limits([(goal, INK) for goal in problem.goals], traces[0])
     panel.frame(traces)
     if keyed:
-        labels = [printable(variable.show(value, 4))[:16] for value in keys]
-        axes.legend(list(keys.values())[:12], labels[:12], loc="upper left", bbox_to_anchor=(1, 1))
+        labels = [printable(variable.show(value, 5))[:16] for value in keys][:12]
+        for line, label in zip(keys.values(), labels, strict=False):
+            line.set_label(f" {label}")  # a leading _ would hide it
+        add_key(axes, max(2, min(5, 66 // (7 + max(map(len, labels))))))
     return axes
 
 
 def _trends(problem: Problem, one: Series) -> Iterator[Any]:
     results, variable = [entry.evaluation for entry in one.entries], one.variable
-    panels: list[tuple[str, str, list[float], float | None]] = [
-        (objective.label, "", [result.objectives[i] for result in results], None)
-        for i, objective in enumerate(problem.objectives)
+    aims = zip(objective_columns(problem, results), problem.objectives, strict=True)
+    panels: list[tuple[Column, Goal | None]] = [
+        (column, None)
+        for column, aim in aims
+        if not isinstance(aim.source, Expression) or aim.source.names & set(variable.inputs)
     ]
-    for i, goal in enumerate(problem.goals):
-        side = "above the mask" if goal.mask else goal.measure.unit
-        panels.append(
-            (goal.measure.label, side, [result.values[i] for result in results], goal.limit)
-        )
+    panels += zip(goal_columns(problem, results), problem.goals, strict=True)
     places = [printable(value) for value in one.values] if variable.choices else one.values
-    for title, unit, values, limit in panels[:_MOST_PANELS]:
-        axes = new_axes(title)
+    for column, goal in panels[:_MOST_PANELS]:
+        axes, many = new_axes(column.name), len(results) > 1000
         style = "o-" if one.alone and not variable.choices else "o"
-        axes.plot(places, values, style, color=BLUE, markersize=3, rasterized=len(values) > 1000)
-        if limit is not None:
-            axes.axhline(limit, linestyle="--", color=INK, linewidth=1)
+        axes.plot(places, column.values, style, color=BLUE, markersize=3, rasterized=many)
+        if goal:
+            axes.axhline(limit := goal.limit / column.size, linestyle="--", color=INK, linewidth=1)
+            ends = axes.get_ylim()
+            axes.axhspan(limit, ends[goal.sign > 0], color=INK, alpha=0.07, linewidth=0)
+            axes.set_ylim(ends)
         if variable.log:
             axes.set_xscale("log")
-        axes.set(xlabel=printable(variable.label), ylabel=unit)
+        axes.set(xlabel=printable(variable.label), ylabel=column.unit)
         yield axes

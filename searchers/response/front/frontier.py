@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from antray.core import Array, Problem
-from antray.core.front import joined
+from antray.core.front import joined, references
 from searchers.response.archive import Archive
 
 # How far past the front's ends hypervolume counts, in scales. A young front should spread first.
@@ -38,8 +38,7 @@ class Frontier:
         # A formula is of interest as far as the user's ranges let it go.
         reach = self.scaled(problem.worst_formulas)
         self.corner = np.clip(reach, self.corner, self.corner + _FARTHEST)
-        given = [np.nan if o.reference is None else o.reference for o in problem.objectives]
-        wanted = self.scaled(np.array(problem.signed(given)))
+        wanted = self.scaled(references(problem.objectives))
         wanted = np.where(np.isnan(wanted), self.corner, wanted)
         if (self.front < wanted).all(axis=1).any():  # or else no step would have anything to gain
             self.corner = wanted
