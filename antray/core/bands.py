@@ -61,10 +61,11 @@ def uncovered(band: Span, covered: Sequence[Span], whole: bool = True) -> str | 
 
 def interpolated(name: str, known_hz: Array, declared: Array | None) -> Iterator[str]:
     """A warning if one of the ``declared`` frequencies lies in a wide step of a curve's sweep."""
-    for low, high in () if declared is None else wide_steps(known_hz):
-        if np.any(
-            np.abs(declared - (low + high) / 2) < (high - low) / 2 - FREQUENCY_TOLERANCE * high
-        ):
+    if declared is None:
+        return
+    for low, high in wide_steps(known_hz):
+        slack = FREQUENCY_TOLERANCE * high
+        if np.any((low + slack < declared) & (declared < high - slack)):
             yield (
                 f"The sweep is too coarse to tell: '{name}' is judged within "
                 f"{format_band(low, high)}, where nothing was simulated. Add frequencies there."

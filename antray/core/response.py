@@ -144,7 +144,8 @@ class Response:
         if not len(frequency) or not np.all(np.isfinite(frequency) & (frequency >= 0)):
             raise SimulationError("frequency_hz must hold one or more frequencies in hertz")
         frequency_sorted, order, back = np.unique(frequency, return_index=True, return_inverse=True)
-        checked, magnitudes, warnings = {}, [], []
+        checked, magnitudes = {}, []
+        warnings: list[str] = []
         for given, values in curves.items():
             name = curve_name(str(given).strip().lower())
             if mixed_term(name) and _is_complex(values):

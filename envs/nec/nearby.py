@@ -41,9 +41,8 @@ class Nearby:
 def slopes_at(rough: Amplitudes, point: Array) -> Array:
     """By forward differences."""
     here = rough(point)
-    return (
-        np.stack([rough(point + step) - here for step in _PROBE * np.eye(len(point))], 1) / _PROBE
-    )
+    changes = [rough(point + step) - here for step in _PROBE * np.eye(len(point))]
+    return np.asarray(np.stack(changes, 1) / _PROBE)
 
 
 @dataclass(frozen=True)

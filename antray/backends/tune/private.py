@@ -22,11 +22,7 @@ from antray.environment import environment
 _PLENTY = 10**6
 _LONGEST_IDLE_SECONDS = 600.0
 _AGENT = "--dashboard_agent_command"
-_AGENT_PORTS = (
-    _raylet.DASHBOARD_AGENT_LISTEN_PORT_NAME,
-    _raylet.METRICS_AGENT_PORT_NAME,
-    _raylet.METRICS_EXPORT_PORT_NAME,
-)
+_AGENT_PORTS = ("DASHBOARD_AGENT_LISTEN", "METRICS_AGENT", "METRICS_EXPORT")
 _UNUSED_SERVICES = (
     "RAY_enable_metrics_collection",
     "RAY_enable_worker_prestart",
@@ -89,8 +85,10 @@ def _with_idle_agent(command: list[str]) -> list[str]:
     given = dict(word.split("=", 1) for word in command if "=" in word)
     if _AGENT not in given:
         return command
+    core: Any = _raylet  # its stub lists only some of its names
     for port in _AGENT_PORTS:
-        _raylet.persist_port(given["--session_dir"], given["--node_id"], port, -1)
+        name = getattr(core, f"{port}_PORT_NAME")
+        core.persist_port(given["--session_dir"], given["--node_id"], name, -1)
     idle = subprocess.list2cmdline([sys.executable, "-ISc", "open(0).read()"])
     return [f"{_AGENT}={idle}" if word.startswith(_AGENT) else word for word in command]
 

@@ -64,7 +64,8 @@ def read_ffs(text: str) -> PatternFile:
         quantity, power = next((name, power) for name, power in levels.items() if power > 0)
         field = PER_VOLT / math.sqrt(power) * complex_pair(rows[:, 2:])
         theta_first = re.match(r"\W*theta", section.words[-1], re.I)
-        grid = on_grid(*rows.T[[0, 1] if theta_first else [1, 0]], field, section.line)
+        theta, phi = rows.T[[0, 1] if theta_first else [1, 0]]
+        grid = on_grid(theta, phi, field, section.line)
         shares = radiated / accepted, accepted / stimulated
         fields.append(FarField(*grid, quantity, own.get("frequency"), POLARISED, *shares))
     return PatternFile("CST .ffs", {"": fields}, remarks)
