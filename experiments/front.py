@@ -1,6 +1,6 @@
 """How much of a front each method has found after so many simulations.
 
-``python -m experiments.front`` writes the table and the figures of docs/guides/fronts.md. It takes
+``python -m experiments.front`` writes the table and the figures of docs/methods/fronts.md. It takes
 about 15 minutes on one core. Give method names to run only those.
 """
 
@@ -129,7 +129,7 @@ def main(chosen: list[str]) -> None:
     if all(runs for _, methods in results for runs in methods.values()):
         header = ["study", "method", "seeds", *(f"after {n}" for n in COUNTS), "seconds a design"]
         rows = (row(case, *method) for case, methods in results for method in methods.items())
-        harness.publish("guides/fronts.md", "fronts", harness.table(header, rows))
+        harness.publish("methods/fronts.md", "fronts", harness.table(header, rows))
         for result in results:
             draw(*result)
 

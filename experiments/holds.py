@@ -4,7 +4,7 @@
 
 A study is a bundled antenna, or a file followed by ``=`` and the error of its dimensions. Each
 search is a line of results/holds/STUDY.jsonl, and stays in runs/holds. The command rewrites
-the table of docs/guides/holds.md from all that is stored.
+the table of docs/methods/holds.md from all that is stored.
 """
 
 from __future__ import annotations
@@ -124,7 +124,7 @@ def main() -> None:
         *("gap", "simulations", "checks", "cost"),
     ]
     rows = [row(path.stem, stored(path)) for path in sorted(RESULTS.glob("*.jsonl"))]
-    harness.publish("guides/holds.md", "holds", harness.table(header, rows))
+    harness.publish("methods/holds.md", "holds", harness.table(header, rows))
 
 
 if __name__ == "__main__":

@@ -43,14 +43,16 @@ class Holder:
         self._outlook, self._learnt_from = self.aim.outlook, -1
         self._estimators: dict[int, NearbyEstimator | None] = {}
 
-    @staticmethod
-    def owns(proposal: Proposal) -> bool:
+    def owns(self, proposal: Proposal) -> bool:
         """Whether this is a simulation of the holder's, which no searcher asked for."""
-        return not Holder.shares(proposal) or proposal.stage == COPY
+        return not self.shares(proposal) or proposal.stage == COPY
 
-    @staticmethod
-    def shares(proposal: Proposal) -> bool:
-        """Whether the searcher is told of this simulation."""
+    def shares(self, proposal: Proposal) -> bool:
+        """Whether the searcher is told of this simulation. It would take the effect of a fixed
+        variable's error for that of its own variables."""
+        fixed = self._stored.problem.space.fixed
+        if proposal.stage == COPY and any(proposal.design[k] != v for k, v in fixed.items()):
+            return False
         return proposal.fidelity in ("high", "low") and proposal.repeats is None
 
     @property
@@ -80,7 +82,7 @@ class Holder:
             if stored.standing.has_demands:
                 self.wanted = self._decide()
             elif self._room > 0:
-                self.wanted = plain_repeat(self._study, stored, stored.best)
+                self.wanted = plain_repeat(self._study, stored, stored.best, self._room)
         self._estimators.clear()
 
     def conclude(self) -> None:

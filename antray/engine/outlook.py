@@ -75,7 +75,11 @@ class Outlook:
         if result.fidelity == "check" and not self._forecast:
             return replace(result, response=self.twin(entry).evaluation.response)
         response = self._mean(entry)
-        return result if response is result.response else self.problem.rescore(result, response)
+        if response is not result.response:
+            result = self.problem.rescore(result, response)
+        if self._forecast and result.response:
+            return replace(result, response=self._forecast.alike(result.response))
+        return result
 
     def _whole(self, entry: Entry) -> Response:
         """A design's curves at all of the solver's frequencies."""

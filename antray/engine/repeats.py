@@ -8,20 +8,24 @@ import numpy as np
 
 from antray.core import Design, Proposal, Space
 from antray.estimation import noise
+from antray.store.standing import REPEATS
 from antray.store.stored import Entry, StoredSearch
 from antray.study import Study
 
 _NUDGE = 2e-6  # of a range: no change to the antenna, but a new mesh for a solver that makes one
+_TRIES = 2  # of a first repeat, if it fails
 _FIRST_TEST = 16  # designs, in a search with an objective
 
 
-def plain_repeat(study: Study, stored: StoredSearch, best: Entry) -> Proposal | None:
+def plain_repeat(study: Study, stored: StoredSearch, best: Entry, room: int) -> Proposal | None:
     """Without a check or a tolerance, only a win that looks like luck is repeated.
 
-    With an objective, the best design is looked at each time that the search doubles in length.
+    With an objective, the best design is looked at each time that the search doubles in length,
+    while the budget's ``room`` still allows a design's repeats, and before the last simulation.
     """
     count = len(stored.entries)
-    due = not stored.problem.objectives or (count >= _FIRST_TEST and count.bit_count() == 1)
+    doubled = count >= _FIRST_TEST and count.bit_count() == 1
+    due = not stored.problem.objectives or doubled or room in (1, REPEATS + 2)
     return repeat(study, stored, best, best) if due and best.evaluation.goals_met else None
 
 
@@ -31,10 +35,12 @@ def repeat(study: Study, stored: StoredSearch, entry: Entry, twin: Entry) -> Pro
     ``twin`` is the same design on the search's own model, which is the cheaper one to try first.
     """
     standing, problem = stored.standing, stored.problem
-    if standing.needs_repeat(entry):
-        return _again(stored, entry)
+    if standing.needs_repeat(entry):  # one repeat cannot tell noise from a steep slope
+        once = len(standing.repeats.get(twin.ticket.number, ())) == 1
+        return _again(stored, twin if once else entry)
     unproven = [e for e in (twin, entry) if not study.simulators[e.evaluation.fidelity].repeatable]
-    if standing.repeats or not (unproven and problem.goals):
+    tried = sum(map(len, standing.repeats.values()))
+    if standing.noise is not None or tried >= _TRIES or not (unproven and problem.goals):
         return None
     values, proposal = np.array(entry.evaluation.values), _again(stored, unproven[0])
     if noise.is_ample(problem, values):

@@ -268,13 +268,13 @@ class Search:
                 )
 
     def _expect(self, algorithm: Algorithm, proposal: Proposal) -> None:
-        if Holder.shares(proposal):
+        if self._holder.shares(proposal):
             algorithm.history.expect(proposal)
         else:
             algorithm.history.spent += 1
 
     def _tell(self, algorithm: Algorithm, entry: Entry) -> None:
-        if Holder.shares(entry.ticket.proposal):
+        if self._holder.shares(entry.ticket.proposal):
             algorithm.tell(self._holder.aim(entry))
 
     def _logged(self, error: Exception) -> str:

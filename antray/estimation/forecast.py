@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from antray.core import Array, Layout, Response
+from antray.core import Array, Layout, Response, is_s_parameter
 from antray.core.bands import spans
 from antray.core.quantities import quantity_of
-from antray.estimation.warps import Amplitude
+from antray.estimation.warps import Amplitude, has_phase
 
 _STRETCHES = np.exp(np.linspace(-0.1, 0.1, 801))
 _FITTED_PAIRS, _FITTED_FREQUENCIES = 3, 200
@@ -61,6 +61,11 @@ class Forecast:
             curves[name][mask] = values
         return Response(self._layout.frequency_hz, curves)
 
+    def alike(self, fine: Response) -> Response:
+        """A check's curves, without a phase where the forecasts have none."""
+        sizes = {k: np.abs(fine.curves[k]) + 0j for k, c in self._curves.items() if c.sizes_only}
+        return Response(fine.frequency_hz, {**fine.curves, **sizes}) if sizes else fine
+
 
 class _CurveMap:
     """The mapping of one curve, on a scale that is linear in the field."""
@@ -68,6 +73,8 @@ class _CurveMap:
     def __init__(self, name: str, layout: Layout, pairs: Sequence[Pair]) -> None:
         self._name, self._hertz = name, layout.frequency_hz[layout.masks[name]]
         fine = np.array([pair.fine.curves[name][layout.masks[name]] for pair in pairs])
+        both = has_phase(fine) and any(has_phase(pair.coarse.curves[name]) for pair in pairs)
+        self.sizes_only = is_s_parameter(name) and not both
         sign = quantity_of(name).amplitude
         self._warp = Amplitude(fine, sign) if sign else None
         fine, coarse = self._scaled(fine), [self._sweep(pair.coarse) for pair in pairs]
@@ -80,9 +87,13 @@ class _CurveMap:
     def __call__(self, point: Array, coarse: Response, weights: Array) -> Array:
         gap = point @ self._slopes + weights @ self._gaps
         values = self._sweep(coarse)(self._hertz, self.stretch) + gap
+        if self.sizes_only:
+            return np.asarray(np.maximum(values, 1e-6) + 0j)
         return self._warp.inverse(values, self._warp.options) if self._warp else values
 
     def _scaled(self, values: Array) -> Array:
+        if self.sizes_only:
+            return np.abs(values)
         return self._warp.forward(values, self._warp.options)[0] if self._warp else values
 
     def _sweep(self, response: Response) -> _Interpolant:

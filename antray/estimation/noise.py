@@ -15,6 +15,7 @@ DEVIATIONS = 2.0  #: the margin that a win needs
 _THIN, _WIDE = 0.02, 0.4  # margins
 _LEAST_SUSPECTED, _LEAST_MEASURED = 2e-3, 2e-4  # deviations
 _NUDGE_EFFECT = 5e-4  # of the spread
+_UNEVEN = 0.01  # of a step
 _TOO_FEW, _NEAREST, _ENOUGH_TO_FIT = 4, 5, 8  # designs
 _DRAWS = 64
 _UNSHRUNK = 0.7
@@ -30,16 +31,23 @@ def scales(problem: Problem, values: Array) -> Array:
 def measured(problem: Problem, groups: Sequence[Array], spread: Array) -> Array:
     """``(G,)``: the pooled deviation of ``groups (k, G)``, each the results of one design.
 
-    A repeat is a minutely different design. What that may explain, given the ``spread`` of the
-    goal values over all designs, is no noise.
+    Each repeat is a minute step further from the design. What that may explain, given the
+    ``spread`` of the goal values over all designs, is no noise; nor are values on a straight line.
     """
-    squares = sum(((group - group.mean(axis=0)) ** 2).sum(axis=0) for group in groups)
+    least = _LEAST_MEASURED * scales(problem, groups[0][0])
+    squares = sum(len(group) * group.var(axis=0) * ~_is_straight(group, least) for group in groups)
     freedom = sum(len(group) - 1 for group in groups)
-    deviation, scale = np.sqrt(squares / freedom), scales(problem, groups[0][0])
-    least = _LEAST_MEASURED * scale
+    deviation = np.sqrt(squares / freedom)
     if freedom == 1:  # it may have come close by chance
         least = np.clip(_NUDGE_EFFECT * spread, least / 20, least)
     return np.where(deviation > least, deviation, 0)
+
+
+def _is_straight(group: Array, least: Array) -> Array:
+    """``(G,)``: whether three or more values go in even steps, as a sharp resonance's do."""
+    steps = np.diff(group, axis=0)
+    even = np.ptp(steps, axis=0) < _UNEVEN * np.abs(steps[0]) + least / 10
+    return np.asarray(even & (len(steps) > 1))
 
 
 def is_ample(problem: Problem, values: Array) -> bool:

@@ -124,10 +124,14 @@ class Tails(Warp):
         return np.asarray(self._middle + option * self._spread * np.sinh(np.clip(warped, -30, 30)))
 
 
+def has_phase(curves: Array) -> bool:
+    """Whether these values of an S-parameter, some of which may be NaN, are more than sizes."""
+    return bool((np.abs(curves.imag) > 0).any() or (curves.real < 0).any())
+
+
 def warp_for(name: str, curves: Array) -> Warp:
     """The family for the curve of this name, given its values ``(n, K)``, the centre's first."""
     if ports := wave_ports(name):
-        has_phase = curves.imag.any() or (curves.real < 0).any()
-        return Moebius(ports[0] == ports[1]) if has_phase else Magnitude(curves)
+        return Moebius(ports[0] == ports[1]) if has_phase(curves) else Magnitude(curves)
     sign = quantity_of(name).amplitude
     return Amplitude(curves, sign) if sign else Tails(curves)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from antray.store.assurance import is_estimate
+
 
 def shortcoming(result: Mapping[str, Any]) -> str:
     """Why a design whose goal values all pass has not won, as a headline."""
-    if result["yield"] and result["yield"]["estimate"] < result["yield_asked"]:
+    if is_estimate(result["yield"]) and result["yield"]["estimate"] < result["yield_asked"]:
         return f"A yield of {result['yield']['estimate']:.0%}, short of {_asked(result)}"
     return "No margin beyond the solver's noise" if result["noise"] else "Not yet shown to hold"
 
@@ -46,7 +48,7 @@ def assurances(result: Mapping[str, Any]) -> list[str]:
         lines.append("The design holds on finer segments, too.")
     if result.get("converged"):
         lines.append("It meets the goals with one refinement more, too.")
-    if found := result.get("yield"):
+    if (found := result.get("yield")) and is_estimate(found):
         share, span = f"About {found['estimate']:.0%}", f"{found['low']:.0%} to {found['high']:.0%}"
         share, span = ("Over 99%", "") if found["low"] > 0.995 else (share, f" ({span})")
         lines.append(

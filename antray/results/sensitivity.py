@@ -23,7 +23,7 @@ from antray.core import (
 from antray.estimation.neighbourhood import MODELS, Neighbourhood, training_set
 
 _STEP = 0.01  # of the range
-_SIGN, _SIZE = 1.5, 2.5  # deviations from zero at which a change's sign is known, and its size
+_SURE = 2.5  # deviations by which a change must be clear of zero
 _PARTS = 4  # of the designs, each of which one more fit leaves out
 _NEGLIGIBLE = 0.1  # of the largest change of its target
 _MOST_NUMBERS = 500_000  # samples of one design times steps, which bounds the memory
@@ -39,7 +39,6 @@ class Sensitivity:
     #: ``(V, T, 2)``: how a step down and up changes a goal's margin, or an objective. It is 0 where
     #: that is surely negligible, and NaN where the model cannot tell.
     changes: Array
-    rough: Array  #: ``(V, T, 2)``: whether little more than its sign is known
     designs: int  #: how many the model has learnt from
 
     @property
@@ -72,8 +71,8 @@ def sensitivity(
     mean, doubt = np.full((2, len(values), len(targets), 2), np.nan)
     for (row, side), *found in zip(moved, *_estimates(points, data, moves, targets), strict=True):
         mean[row, :, side], doubt[row, :, side] = found
-    changes = np.where(np.abs(mean) > _SIGN * doubt, mean, np.nan)
-    changes[np.abs(mean) + _SIGN * doubt < _NEGLIGIBLE * _largest(changes)[:, None]] = 0
+    changes = np.where(np.abs(mean) > doubt, mean, np.nan)
+    changes[np.abs(mean) + doubt < _NEGLIGIBLE * _largest(changes)[:, None]] = 0
     rows, columns = (np.flatnonzero(np.isfinite(changes).any(axis=(a, 2))) for a in (1, 0))
     if not len(rows):
         return None
@@ -82,7 +81,6 @@ def sensitivity(
         [values[row] for row in rows],
         [targets[column] for column in columns],
         changes[rows][:, columns],
-        (np.abs(mean) < _SIZE * doubt)[rows][:, columns],
         len(points),
     )
 
@@ -117,7 +115,7 @@ def _neighbours(variable: Variable, value: float) -> tuple[Any, Any]:
 def _estimates(
     points: Array, data: Response, moves: Array, targets: Sequence[Goal | Objective]
 ) -> tuple[Array, Array]:
-    """``(moves, T)`` each: the changes, and their deviations.
+    """``(moves, T)`` each: the changes, and how far they may be off.
 
     A model of few designs is too sure of itself, so it is also fitted without each part of them.
     """
@@ -127,7 +125,7 @@ def _estimates(
         kept = (rows == 0) | (rows % _PARTS != part)
         fewer = Response(data.frequency_hz, {k: curve[kept] for k, curve in data.curves.items()})
         swings.append(_draws(points[kept], fewer, moves, targets).mean(axis=1) - mean)
-    doubt = np.hypot(draws.std(axis=1), np.sqrt(np.mean(np.square(swings), axis=0)))
+    doubt = _SURE * np.hypot(draws.std(axis=1), np.sqrt(np.mean(np.square(swings), axis=0)))
     doubt[np.abs(moves) @ np.ptp(points, axis=0) == 0] = np.inf  # no design differs in it
     return mean, doubt
 

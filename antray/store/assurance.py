@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from antray.estimation.noise import DEVIATIONS
 from antray.store.stored import Entry, StoredSearch
+
+_NEAR_FAILURE = 3  # tolerances
 
 
 def assurance(search: StoredSearch) -> dict[str, Any]:
@@ -33,6 +36,11 @@ def assurance(search: StoredSearch) -> dict[str, Any]:
         if standing.noise is not None and standing.is_noisy
         else None,
     }
+
+
+def is_estimate(figures: Mapping[str, float] | None) -> bool:
+    """Whether a ``yield`` tells anything. From too few designs, its interval is 0 to 1."""
+    return figures is not None and (figures["low"], figures["high"]) != (0, 1)
 
 
 def finer_values(search: StoredSearch) -> list[float]:
@@ -63,7 +71,7 @@ def doubts(search: StoredSearch) -> list[str]:
     if best is None:
         return []
     found = (_unchecked(search, best), _noise(search, best), _convergence(search, best))
-    return list(filter(None, [*found, _yield(search)]))
+    return list(filter(None, [*found, _yield(search), _near_failures(search, best)]))
 
 
 def _unchecked(search: StoredSearch, best: Entry) -> str | None:
@@ -121,6 +129,27 @@ def _convergence(search: StoredSearch, best: Entry) -> str | None:
     )
 
 
+def _near_failures(search: StoredSearch, best: Entry) -> str | None:
+    tolerance, design = search.standing.tolerance, best.evaluation.design
+    if not (scatter := tolerance and tolerance.around(design, search.problem.space)):
+        return None
+    exact = [v.name for v in search.problem.space.variables if v.exact]
+    near = [
+        entry
+        for entry in search.entries
+        if entry.evaluation.failed
+        and all(entry.evaluation.design[name] == design[name] for name in exact)
+        and np.abs(scatter.offset(entry.evaluation.design)).max() <= _NEAR_FAILURE
+    ]
+    if not near:
+        return None
+    return (
+        f"Designs within {_NEAR_FAILURE} tolerances of this one could not be simulated "
+        f"({len(near)}, such as design {near[-1].ticket.number}), and the yield leaves that out. "
+        "If they cannot be built either, exclude them with a rule, which built copies must keep."
+    )
+
+
 def _yield(search: StoredSearch) -> str | None:
     tolerance, found = search.standing.tolerance, assurance(search)
     if tolerance is None or found["yield"] is None:
@@ -129,7 +158,7 @@ def _yield(search: StoredSearch) -> str | None:
         low = found["yield"]["low"]
         unsure = f"The yield may be as low as {low:.0%}. `antray tolerance` measures it."
         return unsure if low < tolerance.least else None
-    if (found["yield"]["low"], found["yield"]["high"]) == (0, 1):
+    if not is_estimate(found["yield"]):
         return "There are too few simulations to estimate the yield. Give a larger budget."
     advice = found["hold_tighter"]
     if advice is None:

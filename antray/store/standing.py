@@ -177,7 +177,8 @@ class Standing:
     def _enter(self, entry: Entry) -> None:
         if self._problem.seeks_front and self.wins(entry):
             self.front = joined(self.front, [entry], self.signed)
-            self.best = self.front[knee(np.array([self.signed(e) for e in self.front]))]
+            values = np.array([self.signed(member) for member in self.front])
+            self.best = self.front[knee(values, self._problem.objectives)]
         elif self.best is None or self.rank(entry) < self.rank(self.best):
             self.best = entry
 

@@ -64,8 +64,8 @@ class Desk:
 
 @pytest.fixture
 def desk(tmp_path, write_study, monkeypatch, request):
-    """Unless the test is a slow one, without the report and MLflow."""
-    if not request.node.get_closest_marker("slow"):
+    """Without the report and MLflow, which take seconds for each design."""
+    if not getattr(request, "param", None):
         monkeypatch.setattr(by_hand, "_publish", lambda s, ended: ended and conclude(s, False))
     desk = Desk(tmp_path, write_study)
     desk.write()
@@ -237,6 +237,7 @@ def test_results_that_come_at_once_are_all_kept(desk):
     assert antray.status(desk.out)["simulations"] == 4
 
 
+@pytest.mark.parametrize("desk", ["published"], indirect=True)
 def test_the_commands_leave_a_report_and_mlflow_runs(desk, project):
     desk.write(more="budget: 2")
     words = ("ask", "study.yaml", "--out", "out", "--count", 2, "--json")

@@ -189,6 +189,19 @@ def test_a_front_grows_from_a_search_with_one_objective(project, study):
     assert {entry in stored.reused for entry in stored.front} == {True, False}
 
 
+def test_the_knee_lies_within_the_references_and_fronts_compare_from_one_corner(study, tmp_path):
+    free = antray.drive(study, tmp_path / "all" / "free", budget=30)
+    bounded = antray.load_study(study, {"minimize": {"expression": "a", "reference": 0.3}})
+    small = antray.drive(bounded, tmp_path / "all" / "small", budget=30)
+    assert small.best.evaluation.design["a"] <= 0.3 < free.best.evaluation.design["a"]
+    rows = antray.compare(tmp_path / "all", plot=tmp_path / "fronts.svg")
+    for row, search in zip(rows, (free, small), strict=True):
+        assert row["reference"] == rows[0]["reference"]
+        grown = antray.hypervolume(search, row["reference"])["hypervolume"]
+        assert row["hypervolume"] == pytest.approx(grown[-1])
+    assert "fronts, with their knees" in (tmp_path / "fronts.svg").read_text()
+
+
 def test_with_a_check_every_design_of_the_front_has_held(study, tmp_path):
     checked = antray.load_study(study, {"simulator": SIMULATOR | {"check": SHIFTED | {"cost": 4}}})
     times = np.random.default_rng(0)

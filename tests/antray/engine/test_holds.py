@@ -45,6 +45,11 @@ def jitter(d, size=None):
 
 def flat(d): return {"frequency_hz": [1e9], "s11": [0.3170 * (1 + 0.005 * jitter(d))]}
 def steady(d): return {"frequency_hz": [1e9], "s11": [0.3160]}
+def steep(d): return {"frequency_hz": [1e9], "s11": [0.31 + 0.005 * np.sin(2e4 * (d["a"] - 1.15))]}
+def sizes(d): return (found := fine(d)) | {"s11": np.abs(found["s11"])}
+def brittle(d):
+    assert abs(d["c"] - 0.5) > 0.02 or d["c"] == 0.5, "no mesh"
+    return coarse(d)
 def noisy(d):
     found = coarse(d)
     return found | {"s11": found["s11"] * (1 + 0.08 * jitter(d))}
@@ -270,6 +275,24 @@ def test_a_margin_within_the_solvers_scatter_is_no_win(study, seed):
     result = summary(drive(study("", limit=-10, function="flat", seed=seed), budget=20))
     assert not result["goals_met"] and not result["goals"][0]["met"]
     assert 0.01 < max(result["noise"].values()) < 0.1 and "scatter" in result["warnings"][0]
+
+
+def test_a_steep_slope_is_no_noise(study):
+    search = drive(study("", limit=-10, function="steep"))
+    assert [entry.ticket.proposal.repeats for entry in search.simulated] == [None, 1, 1]
+    assert (search.goals_met, summary(search)["noise"]) == (True, None)
+
+
+def test_a_check_without_a_phase_is_learnt_too(study):
+    result = summary(drive(study(CHECK.replace("fine", "sizes"))))
+    assert result["goals_met"] and worst(result["design"]) <= -18 and result["checks"] <= 4
+
+
+def test_a_yield_beside_designs_that_failed_comes_with_a_warning(study):
+    more = "tolerance: {error: {c: 0.02, a: 0.1, b: 0.3}, yield: 50%}"
+    search = drive(study("", more, limit=-8, function="brittle", c="[0.45, 0.55]"), budget=30)
+    assert search.failed
+    assert any("could not be simulated" in text for text in summary(search)["warnings"])
 
 
 def test_a_thin_margin_stands_once_a_repeat_agrees(study):

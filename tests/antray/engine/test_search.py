@@ -129,7 +129,7 @@ def test_a_design_whose_solver_only_mentions_a_licence_does_not_block_the_search
     assert (search.stop_reason, search.stored.failed) == ("budget", 1)
 
 
-def test_an_outage_however_long_fails_no_design_and_proposes_just_one_more(project, monkeypatch):
+def test_an_outage_from_the_start_fails_no_design_and_proposes_at_most_eight(project, monkeypatch):
     monkeypatch.setattr(Dispatcher, "_hold_back", lambda self: None)
     with project.write("print('FlexNet Licensing error:-15,570'); 1 / 0").open() as search:
         dispatcher, worker = Dispatcher(search), Worker(Job.of(search.study, search.inbox))
@@ -137,7 +137,7 @@ def test_an_outage_however_long_fails_no_design_and_proposes_just_one_more(proje
             task = dispatcher.next_task(1)
             dispatcher.replied(task.number, worker.run(task))
         worker.close()
-    assert (search.stored.simulated, list(search.stored.pending)) == ([], [1, 2])
+    assert (search.stored.simulated, list(search.stored.pending)) == ([], [*range(1, 9)])
 
 
 def test_a_folder_with_the_users_files_or_within_the_model_is_refused(project):

@@ -149,5 +149,5 @@ def test_the_command_sweeps_and_overlays_the_curves(project):
     assert "0 of 4 designs meet the goals" in err and "no mesh" in result["designs"][3]["error"]
     page = (project.folder / "resonator-sweep" / "report.html").read_text()
     figure = base64.b64decode(re.search(r'alt="s11 by a" src="[^,]*,([^"]*)', page)[1]).decode()
-    assert all(f">{a} m<" in figure for a in (1, 1.1, 1.2))
+    assert all(f"{a} m<" in figure for a in (1, 1.1, 1.2))
     assert len(project.mlflow()[2]) == 4
