@@ -284,5 +284,11 @@ def _check_limits(low: Mask, high: Mask, measure: Measure) -> None:
         )
     if response == "vswr" and any(y < 1 for _, y in high):
         raise InputError("VSWR is a ratio, never below 1. Write 'max: 2', say.", key=("max",))
-    if QUANTITIES.get(response, OWN).fraction and not all(0 <= y <= 1 for _, y in low):
-        raise InputError(f"{response} runs from 0 to 1. Write 0.8 or 80%, say.", key=("min",))
+    if response == "front_to_back" and low and not high and _highest(low) < -_DWARFED:
+        raise InputError(
+            f"a beam that points backwards would meet this. Write 'min: {-_highest(low):g}'.",
+            key=("min",),
+        )
+    for key, mask in (("min", low), ("max", high)):
+        if QUANTITIES.get(response, OWN).fraction and not all(0 <= y <= 1 for _, y in mask):
+            raise InputError(f"{response} runs from 0 to 1. Write 0.8 or 80%, say.", key=(key,))

@@ -259,6 +259,8 @@ def test_an_own_delay_in_another_unit_is_not_compared_with_seconds(score):
         ("response: bandwidth, of: s21, min: 1 MHz", "needs one level"),
         ("response: bandwidth, below: 10, min: 1 MHz", "Write 'below: -10'"),
         ("response: bandwidth, below: -10, min: 100", "never below 1 kHz"),
+        ("response: front_to_back, min: -20", "Write 'min: 20'"),
+        ("response: efficiency, max: 80", "Write 0.8 or 80%"),
         ("response: s11, pairs: [[1, 2]], max: -9", "'pairs' does not apply to s11"),
         ("response: sdd21, pairs: [[1, 2]], max: -9", "these pairs have no sdd21"),
         ("response: sdd11, pairs: [[1, 1]], max: -9", "named twice"),
