@@ -23,7 +23,7 @@ from searchers.response.step import Step, training_size
 from searchers.response.surrogate import split_response
 
 _FIRST_REACH = 0.15  # of each range, to either side
-_BORROWED_DESIGNS = 12  # a young descent fills its training set up to this with older designs
+_BORROWED_DESIGNS = 24  # a young descent fills its training set up to this with older designs
 _LAST_HIGH = 3  # the budget's last simulations all run at high fidelity
 
 

@@ -13,6 +13,7 @@ from antray.core import Array
 
 SMALLEST_RADIUS = 5e-4
 _LARGEST_RADIUS = 0.3
+_MOST_STRETCH = 8  # of the region along one axis
 _MISSES_TO_SHRINK = (3, 6)  # the least and the most
 _IDLE_STEPS = 4  # end a descent; twice as many once it seeks the objective
 _HEAT = 0.6  # of the patience
@@ -46,7 +47,7 @@ class Region:
 
     def box(self, centre: Array, log_lengths: Array, steps: Array) -> tuple[Array, Array]:
         """The corners: longer where the response changes slowly, and at least a step each way."""
-        stretch = np.clip(np.exp(log_lengths - log_lengths.mean()), 0.25, 4)
+        stretch = np.clip(np.exp(log_lengths - log_lengths.mean()), 1 / _MOST_STRETCH, _MOST_STRETCH)
         reach = np.maximum(self.radius * stretch, steps)
         return np.clip(centre - reach, 0, 1), np.clip(centre + reach, 0, 1)
 
@@ -59,7 +60,7 @@ class Region:
             return
         self.misses += weight
         # With few variables, each miss teaches the model enough to be worth another long step.
-        allowed = 0 if self.reached or self.returned else 36 // dimension
+        allowed = 0 if self.reached or self.returned else 60 // dimension
         if self.misses >= np.clip(allowed, *_MISSES_TO_SHRINK):
             self.radius, self.misses = self.radius * 0.6, 0
 

@@ -20,7 +20,7 @@ Kind = Literal["jump", "scale", "hop", "anywhere"]
 _TO_MEET_GOALS: tuple[Kind, ...] = ("jump", "scale", "jump", "hop", "jump", "anywhere")
 _WITH_CHOICES: tuple[Kind, ...] = ("hop", "jump", "anywhere", "scale")  # a jump keeps the options
 _TO_BEAT_AN_OBJECTIVE: tuple[Kind, ...] = ("hop", "anywhere")
-_JUMPS = 3
+_JUMPS = 5
 _FAR_SIDE = (0.08, 0.18)  # where a probe lands, as shares of a range from its end
 _CANDIDATES = 200
 

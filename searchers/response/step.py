@@ -50,7 +50,7 @@ class Hyperparameters:
 
 def training_size(dimension: int) -> int:
     """The most designs that a surrogate learns from."""
-    return int(min(30 + 3 * dimension, max(160, 2 * dimension)))
+    return int(min(20 + 2 * dimension, max(160, 2 * dimension)))
 
 
 class Step:

@@ -17,7 +17,7 @@ from searchers.response.scales import best_scale
 
 _MOST_KERNELS = 6
 _FITTED_OUTPUTS = 48  # of one kernel; more of them say little more about its lengths
-_WIDTH = 0.45  # of the draws, in deviations: wider ones explore more than pays
+_WIDTH = 0.55  # of the draws, in deviations: wider ones explore more than pays
 _POINTS_PER_BAND = 33
 _PEAKS_PER_MEASURE = 2
 
@@ -150,7 +150,7 @@ class Surrogate:
             outputs = np.hstack([block.outputs for block in blocks])
             stride = (outputs.shape[1] // _FITTED_OUTPUTS) | 1  # odd: real and imaginary parts
             outputs = outputs[:, ::stride]
-            evidence = np.sqrt(outputs.shape[1])  # neighbouring frequencies say much the same
+            evidence = np.cbrt(outputs.shape[1])  # neighbouring frequencies say much the same
             self.thetas[kernel] = gp.fit(self.thetas[kernel], self._local, outputs, evidence, steps)
 
     def condition(self, pending: Array | None = None, normals: Array | None = None) -> None:
