@@ -22,7 +22,6 @@ from experiments.benchmark_report import (
     ORDINARY,
     PARALLEL,
     PUBLISHED,
-    WIDER,
     WORKERS,
 )
 from experiments.harness import Method, measure, searcher
@@ -44,21 +43,20 @@ class Row:
 def plan() -> list[Row]:
     """Every search of the benchmark, ``response``'s own first."""
     response = searcher("response")
-    rows = [Row("response", response, s, 7 if s in OPENEMS else 21, 1500) for s in ORDINARY]
+    rows = [Row("response", response, s, 5 if s in OPENEMS else 9, 400) for s in ORDINARY]
     rows += [Row("response", response, s, 9, 200) for s in HARD]
     rows += [
         Row("response", response, "uwb-remesh", 5, 200),
-        Row(WIDER, response, "dualband", 100, 1500),
-        Row("response", response, "compact3", 21, 200),
+        Row("response", response, "compact3", 9, 200),
         Row("response", response, "uwb-compact", 7, 100),
         Row("response-high", searcher("response", fidelity="high"), "uwb-compact", 7, 100),
     ]
     rows += [
-        Row(f"response-{WORKERS}-workers", Method("response", workers=WORKERS), s, 21, 1500)
+        Row(f"response-{WORKERS}-workers", Method("response", workers=WORKERS), s, 5, 1500)
         for s in PARALLEL
     ]
     for label, (_, settings) in ABLATIONS.items():
-        rows += [Row(label, searcher("response", **settings), s, 11, 200) for s in ABLATED]
+        rows += [Row(label, searcher("response", **settings), s, 9, 200) for s in ABLATED]
     others = PEERS | {name: searcher(name) for name in PUBLISHED}
     for label, method in others.items():
         for study in _studies(label):

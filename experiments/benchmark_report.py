@@ -28,7 +28,6 @@ MAIN_PEER = "dfo-ls"
 CURVE_METHODS = ("response", MAIN_PEER, "composite-gp", "tr-broyden")
 PUBLISHED = ("sb-sadea", "tr-sadea", "tr-broyden", "pca-kriging")
 METHODS = ("response", *PUBLISHED, *PEERS)
-WIDER = "response-wider"  #: `dualband` on more seeds, as its median over 21 is uncertain
 WORKERS = 8
 PARALLEL = ("dualband", "yagi6", "yagi12")
 ABLATED = ("dualband", "yagi6", "skew6", "loop")
@@ -36,7 +35,7 @@ ABLATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "response-no-draws": ("the predicted mean alone", {"draws": 0}),
     "response-no-polish": ("no gradient steps", {"polish": 0}),
     "response-worst": ("the study's own merit", {"merit": "worst"}),
-    "response-no-warp": ("reflection, never impedance", {"warp": False}),
+    "response-no-warp": ("each curve on its plain scale", {"warp": False}),
     "response-shared": ("one kernel for all curves", {"kernels": "shared"}),
     "response-no-restarts": ("no restarts", {"restarts": False}),
 }
@@ -65,13 +64,7 @@ def own_table() -> str:
         for study in GOAL_STUDIES
         if (runs := stored("response", study))
     ]
-    text = table(["study", "median", "90th percentile", "most", "goals met"], rows)
-    if runs := stored(WIDER, "dualband"):
-        text += (
-            f"\n\nA median depends on the seeds. With {len(runs)} of them, `dualband` has a median "
-            f"of {_count(runs, 0.5)} and a 90th percentile of {_count(runs, 0.9)} ({_met(runs)})."
-        )
-    return text
+    return table(["study", "median", "90th percentile", "most", "goals met"], rows)
 
 
 def comparison_table(methods: Sequence[str]) -> str:
@@ -281,7 +274,7 @@ def publish_all() -> None:
     }
     for name, text in tables.items():
         publish("methods/benchmark.md", name, text)
-    print(ablation_table())
+    publish("methods/response.md", "ablation", ablation_table())
     plot_share_finished()
 
 

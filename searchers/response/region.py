@@ -47,7 +47,9 @@ class Region:
 
     def box(self, centre: Array, log_lengths: Array, steps: Array) -> tuple[Array, Array]:
         """The corners: longer where the response changes slowly, and at least a step each way."""
-        stretch = np.clip(np.exp(log_lengths - log_lengths.mean()), 1 / _MOST_STRETCH, _MOST_STRETCH)
+        stretch = np.clip(
+            np.exp(log_lengths - log_lengths.mean()), 1 / _MOST_STRETCH, _MOST_STRETCH
+        )
         reach = np.maximum(self.radius * stretch, steps)
         return np.clip(centre - reach, 0, 1), np.clip(centre + reach, 0, 1)
 
