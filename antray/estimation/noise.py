@@ -95,7 +95,10 @@ def _rough(problem: Problem, designs: Sequence[Evaluation]) -> Array:
                 np.median(np.abs(np.diff(known, k))) / math.comb(2 * k, k) ** 0.5 for k in (3, 5)
             )
             size = float(1.5 * high * (high > _UNSHRUNK * low))
-        curves[name] = own + size * rng.standard_normal((_DRAWS, len(own)))
+        errors = rng.standard_normal((2, _DRAWS, len(own)))
+        # A reflection at a band's end is mostly imaginary, and a real error would hardly change it.
+        error = errors[0] + 1j * errors[1] if np.iscomplexobj(own) else errors[0]
+        curves[name] = own + size * error
     return np.asarray(problem.values(Response(responses[0].frequency_hz, curves)).std(axis=0))
 
 

@@ -277,6 +277,11 @@ def test_a_margin_within_the_solvers_scatter_is_no_win(study, seed):
     assert 0.01 < max(result["noise"].values()) < 0.1 and "scatter" in result["warnings"][0]
 
 
+def test_roughness_shows_a_lucky_win_where_the_reflection_is_imaginary(study):
+    result = summary(drive(study("", limit=-22, function="grainy", seed=1), budget=12))
+    assert result["noise"] and not result["goals_met"]
+
+
 def test_a_steep_slope_is_no_noise(study):
     search = drive(study("", limit=-10, function="steep"))
     assert [entry.ticket.proposal.repeats for entry in search.simulated] == [None, 1, 1]
