@@ -21,7 +21,7 @@ def test_a_jump_takes_one_idle_variable_from_its_edge_to_the_other_side(seed):
     log_lengths = np.array([0, 2, 0, 0, 0, 0])
     points = probes("jump", SPACE, BEST, log_lengths, np.random.default_rng(seed))
     moved = ~np.isclose(points, BEST)
-    assert moved.sum(axis=1).tolist() == [1, 1, 1] and moved[0, 1]
+    assert moved.sum(axis=1).tolist() == [1] * 5 and moved[0, 1]
     assert ((points - 0.5) * (BEST - 0.5 - 1e-9))[moved].max() < 0
     assert np.abs(points[moved] - 0.5).min() > 0.3
 

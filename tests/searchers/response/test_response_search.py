@@ -334,7 +334,8 @@ def test_a_confirmation_waits_for_the_descent_and_not_for_the_budget(least_size)
 
 
 @pytest.mark.parametrize(
-    ("dimension", "reached", "misses"), [(2, False, 6), (7, False, 5), (10, False, 3), (2, True, 3)]
+    ("dimension", "reached", "misses"),
+    [(2, False, 6), (12, False, 5), (16, False, 3), (2, True, 3)],
 )
 def test_the_region_shrinks_later_with_few_variables(dimension, reached, misses):
     region, radii = Region(0.2, reached=reached), []
