@@ -12,7 +12,7 @@ import numpy as np
 
 from antray.core.sector import Sector
 from antray.core.types import Array
-from antray.core.units import format_band
+from antray.core.units import format_frequency
 from antray.errors import SimulationError
 
 #: Frequencies this close, relatively, are the same: CST writes them in single precision.
@@ -163,7 +163,7 @@ class Response:
             if len(order) < len(curve) and not warnings:
                 alike = np.isclose(curve, curve[order][back], 0.02, 0.02, equal_nan=True)
                 warnings = [
-                    f"'{name}' has two different values at {format_band(hertz, hertz)}, and only "
+                    f"'{name}' has two different values at {format_frequency(hertz)}, and only "
                     "the first is judged. Give one sweep."
                     for hertz in frequency[~alike][:1]
                 ]

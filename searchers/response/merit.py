@@ -61,7 +61,7 @@ def scatter(problem: Problem, draws: Response) -> float:
 
 def has_slope(goal: Goal) -> bool:
     """Whether the goal's value changes smoothly, as a count does not."""
-    return goal.measure.summary != "resonances"
+    return not goal.measure.is_count
 
 
 def _missing_depth(goal: Goal, response: Response) -> Array:
